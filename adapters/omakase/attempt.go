@@ -18,7 +18,12 @@ import (
 const maxBody = 64 << 10
 
 var (
-	identityFields = []string{"email", "username", "login", "identifier", "identity", "user", "user_name", "email_address"}
+	// The likeliest is first. "login" is late, as it also names submit buttons.
+	identityFields = []string{
+		"email", "username", "identifier", "identity", "user", "user_name", "email_address", "emailAddress", "mail",
+		"user_email", "user_login", "login_name", "login_id", "loginId", "user_id", "userId", "account", "phone", "login", "name",
+	}
+	buttonLabels   = []string{"login", "log in", "log on", "signin", "sign in", "submit", "continue", "true", "on"}
 	passwordFields = []string{"pass", "passwd", "pwd", "passphrase"}
 )
 
@@ -60,7 +65,7 @@ func readAttempt(r *http.Request, identityField string) *attempt {
 		names = []string{identityField}
 	}
 	for _, name := range slices.Backward(names) {
-		if i := slices.IndexFunc(fields, func(f field) bool { return f.is(name) && strings.TrimSpace(f.value) != "" }); i >= 0 {
+		if i := slices.IndexFunc(fields, func(f field) bool { return f.is(name) && f.typed(identityField == "") }); i >= 0 {
 			a.identity = fields[i].value
 		}
 	}
@@ -78,6 +83,12 @@ func readAttempt(r *http.Request, identityField string) *attempt {
 func (f field) is(name string) bool {
 	last := strings.TrimSuffix(strings.TrimSpace(f.name), "]")
 	return strings.EqualFold(f.name, name) || strings.EqualFold(last[strings.LastIndexAny(last, "[.")+1:], name)
+}
+
+// typed reports whether a person filled the field in. guessed says that its name may be a button's.
+func (f field) typed(guessed bool) bool {
+	value := strings.ToLower(strings.TrimSpace(f.value))
+	return value != "" && (!guessed || !f.is("login") || !slices.Contains(buttonLabels, value))
 }
 
 // formFields covers a body that an outer handler, such as a CSRF check, has parsed.

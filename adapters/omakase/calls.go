@@ -2,7 +2,6 @@ package omakase
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"net/http"
 	"time"
@@ -12,13 +11,15 @@ import (
 
 // said is what the handler has told the adapter.
 type said struct {
-	noLogin, noFailure, skipSession, remembered bool
-	details                                     Details
+	noLogin, noFailure, skipSession, described bool
+	details                                    Details
+
+	admitted bool // the adapter was asked before the subject was signed in
 }
 
 var (
 	saidNothing said
-	errOutside  = invalid("the request did not pass through the adapter's Middleware")
+	errOutside  = invalid("the request did not pass through the adapter's Middleware; wrap the whole router in it")
 )
 
 func (a *Adapter) exchange(r *http.Request) *exchange {
@@ -34,7 +35,7 @@ func (a *Adapter) tell(r *http.Request, note func(*exchange, *said)) bool {
 	x := a.exchange(r)
 	if x == nil {
 		if a.opts.Skip == nil || !a.opts.Skip(r) {
-			a.tracker.Report(errOutside)
+			a.mistake(errOutside)
 		}
 		return false
 	}
@@ -59,7 +60,7 @@ type Details struct {
 
 // Describe adds details to the login that this request makes.
 func (a *Adapter) Describe(r *http.Request, details Details) {
-	a.tell(r, func(_ *exchange, s *said) { s.details = details })
+	a.tell(r, func(_ *exchange, s *said) { s.details, s.described = details, true })
 }
 
 // Fail records a failed attempt, in place of any that would be inferred. An
@@ -109,44 +110,84 @@ func (a *Adapter) Reauthenticated(r *http.Request, method core.Method) {
 // than the subject's last "revoke all". In an outage it matches
 // core.ErrUnavailable, and the token should be kept.
 func (a *Adapter) Remembered(r *http.Request, subject, token string, issued time.Time) error {
-	var x *exchange
-	var current core.Current
-	err := errOutside
-	a.tell(r, func(found *exchange, s *said) {
-		x = found
-		current, err = x.remember(s, subject, core.Remember{Token: token, Used: true, IssuedAt: issued})
+	err := a.admit(r, "Remembered", subject, func(x *exchange, m mark, state State) (mark, error) {
+		l := x.newLogin(m, state)
+		l.Remember = core.Remember{Token: token, Used: true, IssuedAt: issued}
+		current, err := a.tracker.Login(x.Context, l)
+		if refusal, ok := errors.AsType[*core.Refusal](err); ok {
+			x.refusal = refusal
+		} else if err == nil {
+			x.logout()
+			x.current = current
+		}
+		return m.of(current, a.tracker.Now()), err
 	})
 	if errors.Is(err, core.ErrRefused) {
-		x.announceRefusal(r)
-	} else if err == nil {
-		*r = *r.WithContext(core.NewContext(r.Context(), current))
+		a.exchange(r).announceRefusal(r)
 	}
 	return err
 }
 
-// remember leaves the exchange as if the request had come signed in, so that
-// what the handler does next is judged from there.
-func (x *exchange) remember(s *said, subject string, token core.Remember) (core.Current, error) {
-	switch {
-	case x.committed:
-		return core.Current{}, invalid("Remembered was called after the response had begun")
-	case x.known.Subject == subject && x.current.ID != "":
-		return x.current, nil
+// Impersonate asks whether the owner of the session actor, which may be in
+// another scope, can sign in as the subject. Check their right to do so first,
+// and sign the subject in only if it returns nil. The new session names the
+// actor, and ends when theirs does.
+//
+// The error is a *core.Refusal if the actor's session has ended, or if they last
+// authenticated before the subject's last "revoke all". In an outage it matches
+// core.ErrUnavailable.
+func (a *Adapter) Impersonate(r *http.Request, subject string, actor core.ID) error {
+	return a.admit(r, "Impersonate", subject, func(x *exchange, m mark, state State) (mark, error) {
+		now := parseMark(x.known.Mark)
+		if m.actor = actor; actor == now.session() {
+			m.actor = cmp.Or(now.actor, actor)
+		}
+		if m.actor == "" {
+			return m, invalid("Impersonate needs the ID of the actor's session")
+		}
+		return x.carryNow(m, state)
+	})
+}
+
+// Switch is [Adapter.Impersonate] for another account of whoever is signed in,
+// as in an account menu. The subject's session names no actor, and stands on its own.
+func (a *Adapter) Switch(r *http.Request, subject string) error {
+	return a.admit(r, "Switch", subject, func(x *exchange, m mark, state State) (mark, error) {
+		if x.current.ID == "" {
+			return m, invalid("Switch needs someone who is signed in")
+		}
+		if now := parseMark(x.known.Mark); now.find(x.subject(subject)) == "" {
+			m.actor = now.actor // an impersonator stays one
+		}
+		return x.carryNow(m, state)
+	})
+}
+
+// admit leaves the exchange as if the request had come signed in, if enter
+// agrees, so that what the handler does next is judged from there.
+func (a *Adapter) admit(r *http.Request, call, subject string, enter func(*exchange, mark, State) (mark, error)) error {
+	var current core.Current
+	err := errOutside
+	a.tell(r, func(x *exchange, s *said) {
+		switch {
+		case x.committed:
+			err = invalid(call + " was called after the response had begun")
+		case x.known.Subject == subject && x.current.ID != "":
+			current, err = x.current, nil
+		default:
+			state, _ := x.session.State() // an error was reported before the handler
+			state.Subject = subject
+			var m mark
+			if m, err = enter(x, x.newMark(subject, ""), state); err == nil {
+				state.Mark = m.String()
+				x.known, current, s.admitted = state, x.current, true
+			}
+		}
+	})
+	if err == nil {
+		*r = *r.WithContext(core.NewContext(r.Context(), current))
 	}
-	tracker := x.adapter.tracker
-	state, _ := x.session.State() // an error was reported before the handler
-	state.Subject = subject
-	l := x.newLogin(mark{value: string(core.NewID(x.subject(subject), adapterName, rand.Text()))}, state, s)
-	l.Remember = token
-	current, err := tracker.Login(x.Context, l)
-	if refusal, ok := errors.AsType[*core.Refusal](err); ok {
-		x.refusal = refusal
-	} else if err == nil {
-		x.logout()
-		state.Mark = markOf(current, tracker.Now()).String()
-		x.known, x.current, s.remembered = state, current, true
-	}
-	return current, err
+	return err
 }
 
 // Refusal tells why the visitor is signed out, if the tracker refused this

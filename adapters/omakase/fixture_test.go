@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -27,10 +28,31 @@ var (
 	ada = core.User(email)
 )
 
+// breakable is a store that can be switched off.
+type breakable struct {
+	core.Store
+	down atomic.Bool
+}
+
+func (b *breakable) Read(ctx context.Context, buckets ...string) ([]core.Bucket, error) {
+	if b.down.Load() {
+		return nil, io.ErrClosedPipe
+	}
+	return b.Store.Read(ctx, buckets...)
+}
+
+func (b *breakable) Get(ctx context.Context, bucket, name string) ([]byte, error) {
+	if b.down.Load() {
+		return nil, io.ErrClosedPipe
+	}
+	return b.Store.Get(ctx, bucket, name)
+}
+
 type fixture struct {
 	*omakasehosts.App
 	t       *testing.T
 	clock   *testkit.Clock
+	store   *breakable
 	tracker *core.Tracker
 	auth    *omakase.Adapter // of the default scope
 
@@ -40,7 +62,8 @@ type fixture struct {
 
 func newFixture(t *testing.T, host string, opts omakase.Options) *fixture {
 	f := &fixture{t: t, clock: testkit.NewClock()}
-	f.tracker = testkit.Tracker(t, memstore.New(memstore.Options{}), core.Options{Now: f.clock.Now, OnError: func(err error) {
+	f.store = &breakable{Store: memstore.New(memstore.Options{})}
+	f.tracker = testkit.Tracker(t, f.store, core.Options{Now: f.clock.Now, OnError: func(err error) {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		f.reported = append(f.reported, err)
@@ -62,6 +85,14 @@ func (f *fixture) takeErrors() []error {
 	errs := f.reported
 	f.reported = nil
 	return errs
+}
+
+// reportedOnce expects one message, which has the cure.
+func (f *fixture) reportedOnce(cure string) {
+	f.t.Helper()
+	if errs := f.takeErrors(); len(errs) != 1 || !strings.Contains(errs[0].Error(), cure) {
+		f.t.Errorf("reported %v; want one message with %q", errs, cure)
+	}
 }
 
 // on runs test on the named hosts, or on all of them.
@@ -114,8 +145,13 @@ func (f *fixture) revoke(id core.ID) {
 
 func (f *fixture) revokeAll() {
 	f.t.Helper()
+	f.revokeAllOf(ada)
+}
+
+func (f *fixture) revokeAllOf(subject core.Subject) {
+	f.t.Helper()
 	f.clock.Advance(time.Millisecond)
-	_, err := f.tracker.RevokeAll(ctx, ada, core.Cause{})
+	_, err := f.tracker.RevokeAll(ctx, subject, core.Cause{})
 	f.must(err)
 }
 
@@ -169,6 +205,9 @@ func setCookies(w *httptest.ResponseRecorder) []*http.Cookie {
 
 func (b *browser) keep(w *httptest.ResponseRecorder) *httptest.ResponseRecorder {
 	for _, c := range setCookies(w) {
+		if len(c.Name)+len(c.Value) > 4096 || c.Domain != "" {
+			continue // too large for a browser, or not the cookie that it has
+		}
 		if b.cookies[c.Name] = c.Value; c.MaxAge < 0 {
 			delete(b.cookies, c.Name)
 		}

@@ -10,12 +10,12 @@ import (
 )
 
 func FuzzMark(f *testing.F) {
-	for _, seed := range []string{"", "t.abc", "p.abc.hf3k2j1a0b", "e..-1", "s.x.y.z"} {
+	for _, seed := range []string{"", "t.abc", "p.abc.hf3k2j1a0b", "e..-1", "s.x.y.z", "c.abc..def.def.ghi"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		m := parseMark(text)
-		if again := parseMark(m.String()); again.kind != m.kind || again.value != m.value || !again.at.Equal(m.at) {
+		if again := parseMark(m.String()); again.kind != m.kind || again.value != m.value || !again.at.Equal(m.at) || again.actor != m.actor {
 			t.Errorf("%q reads as %+v, then as %+v", text, m, again)
 		}
 	})

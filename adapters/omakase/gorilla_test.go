@@ -94,6 +94,7 @@ func TestGorillaSaveBeforeARefusalRevivesNothing(t *testing.T) {
 		})
 		b.refused()
 		b.refused()
+		f.reportedOnce("before all others")
 	}, "gorilla", "gorilla-files")
 }
 

@@ -6,7 +6,8 @@ import (
 )
 
 // Host is an application's cookie session layer. If it has a method
-// Check() error, [New] fails with that error.
+// Check() error, [New] fails with that error. An error that matches
+// core.ErrInvalid is taken for a mistake in the set-up, and reported only once.
 type Host interface {
 	// Open returns the request's host session, which is empty for a visitor
 	// with none or with a bad cookie. r is the request that the handler will
@@ -45,4 +46,24 @@ type State struct {
 	// Saved and Renewed help to notice a login by someone who is signed in already.
 	Saved   bool // the handler has changed the session
 	Renewed bool // the handler has replaced its token, as a login does
+}
+
+// serverSide is a Session whose library may keep its values under an ID, and so
+// can store them at other moments than with the response's header. Its Save may
+// run again after the handler.
+type serverSide interface {
+	Session
+	// Sending is told of each status before it goes out, and reports whether the
+	// host commits there. Some commit at an informational response.
+	Sending(status int) (commits bool)
+	// Arriving reports whether the handler has put a subject in the session that
+	// it has not saved, but still can after the header has gone.
+	Arriving() bool
+	// Stored reports whether the subject that State gives after the header has
+	// gone is what the client's next request will find.
+	Stored() bool
+	// Renew moves the session to a new ID unless the handler did, so that no copy
+	// of the old cookie shares the sign-in. It returns the next request's Key, if
+	// that is new and will not change.
+	Renew() (key string)
 }

@@ -31,17 +31,20 @@ func TestFailureHasTheTypedIdentity(t *testing.T) {
 	multipartType, multipartText := multipartBody(t, large)
 	utf16 := "\xff\xfe" + strings.Join(strings.Split(`{"email":"Ada@example.com"}`, ""), "\x00") + "\x00"
 	for name, sent := range map[string]struct{ contentType, body string }{
-		"form":            {form, "email=+Ada%40Example.COM+&password=secret"},
-		"large form":      {form, "Email=ada@example.com&photo=" + large},
-		"nested form":     {form, "user%5Bemail%5D=ada%40example.com"},
-		"damaged form":    {form, "note=100%&username=ADA@example.com"},
-		"JSON":            {"application/json", `{"password":"secret", "email" : " Ada@Example.COM "}`},
-		"nested JSON":     {"Application/JSON; charset=utf-8", `{"tags":["email","x"],"user":{"EMAIL":"ada\u0040example.com"}}`},
-		"large JSON":      {"application/json", `{"email":"ada@example.com","photo":"` + large + `"}`},
-		"JSON with a BOM": {"application/json", "\ufeff" + `{"email":"ada@example.com"}`},
-		"JSON in UTF-16":  {"application/json", utf16},
-		"JSON as a form":  {form, `{"email":"ada@example.com"}`},
-		"multipart":       {multipartType, multipartText},
+		"form":                             {form, "email=+Ada%40Example.COM+&password=secret"},
+		"large form":                       {form, "Email=ada@example.com&photo=" + large},
+		"nested form":                      {form, "user%5Bemail%5D=ada%40example.com"},
+		"damaged form":                     {form, "note=100%&username=ADA@example.com"},
+		"a submit button":                  {form, "login=Anmelden&user=ada%40example.com"},
+		"only the button has a known name": {form, "login=Sign+in&name=ada%40example.com"},
+		"a field named login":              {form, "login=ada%40example.com&name=form1"},
+		"JSON":                             {"application/json", `{"password":"secret", "email" : " Ada@Example.COM "}`},
+		"nested JSON":                      {"Application/JSON; charset=utf-8", `{"tags":["email","x"],"user":{"EMAIL":"ada\u0040example.com"}}`},
+		"large JSON":                       {"application/json", `{"email":"ada@example.com","photo":"` + large + `"}`},
+		"JSON with a BOM":                  {"application/json", "\ufeff" + `{"email":"ada@example.com"}`},
+		"JSON in UTF-16":                   {"application/json", utf16},
+		"JSON as a form":                   {form, `{"email":"ada@example.com"}`},
+		"multipart":                        {multipartType, multipartText},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t, "scs", omakase.Options{})

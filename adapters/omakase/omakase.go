@@ -14,6 +14,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/sessions/sessions/core"
 )
@@ -27,7 +28,8 @@ type Options struct {
 	Scope string
 
 	// LoginPaths are where the login form is posted, as patterns of path.Match.
-	// A POST there that signs nobody in is a failure. By default there are none.
+	// A POST there that signs nobody in is a failure, and one that changes who is
+	// signed in is a login, not an impersonation. By default there are none.
 	LoginPaths []string
 	// IdentityField is the form or JSON field by which the login handler looks
 	// the account up. Naming it ties failures to the subject's history. By
@@ -37,8 +39,9 @@ type Options struct {
 	// LoginPaths do. The default is "/logout". A logout is noticed on any path.
 	LogoutPaths []string
 
-	// Skip leaves requests alone altogether, such as those with an API key.
-	// They are not checked, so their handlers must not trust the host's session.
+	// Skip leaves requests alone, such as those with an API key. They are not
+	// checked, so their handlers must not trust the host's session. If they
+	// prolong that session, its record is prolonged too.
 	Skip func(*http.Request) bool
 	// Destroy makes a refusal empty the whole host session, not just its sign-in.
 	Destroy bool
@@ -52,6 +55,8 @@ type Adapter struct {
 	tracker *core.Tracker
 	host    Host
 	opts    Options
+
+	mistakes sync.Map // the messages that were reported
 }
 
 // New returns an adapter. Wrap the application in its [Adapter.Middleware].
@@ -79,7 +84,7 @@ func New(tracker *core.Tracker, host Host, opts Options) (*Adapter, error) {
 	if opts.LogoutPaths, err = patterns("LogoutPaths", opts.LogoutPaths); err != nil {
 		return nil, err
 	}
-	return &Adapter{tracker, host, opts}, nil
+	return &Adapter{tracker: tracker, host: host, opts: opts}, nil
 }
 
 // Middleware records logins, failures and logouts, and signs a refused session
@@ -87,22 +92,30 @@ func New(tracker *core.Tracker, host Host, opts Options) (*Adapter, error) {
 // goes outside everything that reads or changes who is signed in.
 func (a *Adapter) Middleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if a.exchange(r) != nil || a.opts.Skip != nil && a.opts.Skip(r) { // it may be mounted twice
+		if a.exchange(r) != nil { // it may be mounted twice
 			next.ServeHTTP(w, r)
 			return
 		}
-		x, err := a.begin(w, r)
-		if err != nil {
+		skipped := a.opts.Skip != nil && a.opts.Skip(r)
+		x, err := a.begin(w, r, skipped)
+		switch {
+		case err == nil:
+			defer x.finish(r)
+			next.ServeHTTP(&x.writer, &x.request)
+			x.returned = true
+		case skipped:
+			next.ServeHTTP(w, r)
+		default:
 			core.WriteError(w, err)
-			return
-		}
-		defer x.finish(r)
-		next.ServeHTTP(&x.writer, &x.request)
-		if !x.writer.begun {
-			x.writer.begin(http.StatusOK)
-			x.settled = true
 		}
 	})
+}
+
+// mistake reports an error in the set-up once, as every request would repeat it.
+func (a *Adapter) mistake(err error) {
+	if _, reported := a.mistakes.LoadOrStore(err.Error(), true); !reported {
+		a.tracker.Report(err)
+	}
 }
 
 func patterns(field string, given []string) ([]string, error) {

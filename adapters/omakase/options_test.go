@@ -23,6 +23,7 @@ func TestNewNamesWhatIsWrong(t *testing.T) {
 		"a host":              {},
 		"scshost needs":       {host: scshost.New(nil, "id")},
 		"gorillahost needs":   {host: gorillahost.New(nil, "session", "id")},
+		"scshost.NewCustom":   {host: scshost.NewCustom(f.Manager, "id", nil, nil)},
 		"Options.Scope":       {host, omakase.Options{Scope: strings.Repeat("x", 257)}},
 		"Options.LoginPaths":  {host, omakase.Options{LoginPaths: []string{"POST /login"}}},
 		"Options.LogoutPaths": {host, omakase.Options{LogoutPaths: []string{"/{tenant}/logout"}}},
@@ -36,9 +37,11 @@ func TestNewNamesWhatIsWrong(t *testing.T) {
 func TestMiddlewareOutsideLoadAndSaveSaysSo(t *testing.T) {
 	f := newFixture(t, "scs", omakase.Options{})
 	w := httptest.NewRecorder()
-	f.auth.Middleware(f.Mux).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
-	if errs := f.takeErrors(); w.Code != http.StatusServiceUnavailable || len(errs) != 1 || !strings.Contains(errs[0].Error(), "inside LoadAndSave") {
-		t.Errorf("answered %d and reported %v", w.Code, errs)
+	for range 3 {
+		f.auth.Middleware(f.Mux).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
+	}
+	if f.reportedOnce("inside LoadAndSave"); w.Code != http.StatusServiceUnavailable {
+		t.Errorf("answered %d", w.Code)
 	}
 }
 

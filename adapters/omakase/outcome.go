@@ -3,145 +3,138 @@ package omakase
 import (
 	"cmp"
 	"crypto/rand"
-	"net/http"
+	"errors"
 	"time"
 
 	"github.com/sessions/sessions/core"
 )
 
-// commit works out what the handler did, while the response can still carry a mark.
-func (x *exchange) commit(status int) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.committed = true
-	after, err := x.session.State()
-	if err != nil {
-		x.report("read", err)
-		return
+// act carries out a row of the table.
+func (x *exchange) act(o outcome, after State) {
+	switch o {
+	case leave:
+		x.leave(after)
+	case stay:
+		x.stay(after)
+	case login:
+		x.login(x.renew(after.Subject), after)
+	case wait:
+		m := x.renew(after.Subject)
+		m.at = x.adapter.tracker.Now() // so that no earlier cut-off stops its adoption
+		x.displace(m, after)
+	case ignore:
+		m := x.renew(after.Subject)
+		m.kind = untracked
+		x.displace(m, after)
+	case rejoin:
+		m := parseMark(after.Mark)
+		m.earlier = mark{earlier: m.earlier + "." + x.renew(after.Subject).earlier}.parked()
+		x.cross(m, after)
+	case goBack:
+		x.cross(x.wayBack(x.renew(after.Subject), after), after)
+	case impersonate:
+		m, before := x.renew(after.Subject), parseMark(x.known.Mark)
+		m.kind, m.actor = carried, cmp.Or(before.actor, before.session())
+		x.cross(m, after)
 	}
-	said := cmp.Or(x.said, &saidNothing)
-	if after.Subject != x.known.Subject {
+}
+
+// renew gives a new sign-in a host session that no older cookie leads to, and returns its mark.
+func (x *exchange) renew(subject string) mark {
+	var key string
+	if s, ok := x.session.(serverSide); ok {
+		key = s.Renew()
+	}
+	return x.newMark(subject, key)
+}
+
+// newMark names the session after the host's key if there is one, so that it is
+// found even where the host has no room for the mark.
+func (x *exchange) newMark(id, key string) mark {
+	subject := x.subject(id)
+	return mark{
+		kind: pending, value: string(core.NewID(subject, adapterName, cmp.Or(key, rand.Text()))),
+		earlier: parseMark(x.known.Mark).parkedBut(subject),
+	}
+}
+
+func (x *exchange) leave(after State) {
+	if x.known.Subject != "" {
+		m := parseMark(x.known.Mark)
 		x.logout()
+		x.logoutParked(m)
 	}
-	switch {
-	case after.Subject == "":
-		if parseMark(after.Mark).kind != ended && after.Mark != "" {
-			x.session.SetMark("")
-		}
-	case x.known.Subject == "", status < 400 && !said.noLogin && !said.remembered && x.signedInAgain(after):
-		x.took = true
-		x.arrive(after, said)
-	default:
-		x.stay(after, said)
-	}
-	if x.attempt != nil && !x.took && !said.noFailure && (after.Subject == "" || status >= 400) && !x.takenElsewhere() {
-		x.inferFailure(status)
-	}
-	x.report("save", x.session.Save())
-}
-
-// finish runs after the handler, even if that panics. A handler may sign out
-// after it has begun to write, or just before it fails.
-func (x *exchange) finish(original *http.Request) {
-	// net/http removes the uploads of the original request only.
-	if form := x.request.MultipartForm; form != nil && form != original.MultipartForm {
-		_ = form.RemoveAll() // as net/http does, with nobody to tell
-	}
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	if x.known.Subject != "" && !x.settled {
-		if after, err := x.session.State(); err == nil && after.Subject == "" {
-			x.logout()
-		}
+	if after.Mark != "" && parseMark(after.Mark).kind != ended {
+		x.known.Mark = ""
+		x.session.SetMark("")
 	}
 }
 
-// signedInAgain needs evidence, as a wrong password leaves the subject in place
-// too, and must not count as a fresh authentication.
-func (x *exchange) signedInAgain(after State) bool {
-	_, labelled := core.LabelOf(x.request.Context())
-	switch {
-	case x.attempt != nil:
-		return labelled || after.Renewed
-	case !labelled || x.takenElsewhere():
-		return false
-	case parseMark(x.known.Mark).kind == skipped:
-		return true
-	}
-	// A label names no scope, so among several it goes to the default one.
-	return after.Saved && (x.outer == nil && x.inner == nil || x.adapter.opts.Scope == core.DefaultScope || after.Mark == "")
-}
-
-// takenElsewhere reports whether the request is a login to another scope.
-func (x *exchange) takenElsewhere() bool {
-	claims := func(other *exchange) bool { return other.took || other.attempt != nil && x.attempt == nil }
-	for other := x.inner; other != nil; other = other.inner {
-		if claims(other) {
-			return true
+func (x *exchange) stay(after State) {
+	if said := x.told(); said.admitted && !x.entered {
+		x.entered = true
+		x.renew(after.Subject)
+		if token := said.details.RememberToken; token != "" {
+			_, err := x.adapter.tracker.Login(x.Context, core.Login{
+				Credential: x.credential(parseMark(x.known.Mark), after), Remember: core.Remember{Token: token, Used: true},
+			})
+			x.adapter.tracker.Report(err)
 		}
 	}
-	for other := x.outer; other != nil; other = other.outer {
-		// An outer scope commits later.
-		if after, _ := other.session.State(); claims(other) || after.Subject != "" && after.Subject != other.known.Subject {
-			return true
-		}
-	}
-	return false
+	x.follow(after)
 }
 
-// stay keeps the mark in a session that the handler rebuilt, and reports a
-// remember-me token that it rotated or an expiry that it moved.
-func (x *exchange) stay(after State, said *said) {
-	if token := said.details.RememberToken; said.remembered && token != "" {
-		_, err := x.adapter.tracker.Login(x.Context, core.Login{
-			Credential: x.credential(parseMark(x.known.Mark), after), Remember: core.Remember{Token: token, Used: true},
-		})
-		x.adapter.tracker.Report(err)
+// follow keeps the mark in a session that the handler rebuilt, and reports an expiry that it moved.
+func (x *exchange) follow(after State) {
+	if after.Subject != x.known.Subject || after.Subject == "" {
+		return // in a skipped request
 	}
 	if after.Mark != x.known.Mark {
 		x.session.SetMark(x.known.Mark)
 	}
-	if after.Lifetime > x.known.Lifetime+time.Second && x.current.ID != "" {
-		_, _ = x.check(parseMark(x.known.Mark), after, true) // a refusal meets the next request
+	if after.Lifetime > x.known.Lifetime+time.Second {
+		x.known.Lifetime = after.Lifetime
+		x.prolong(after)
 	}
 }
 
-// arrive marks the session of a subject who was not signed in, or who signed in again.
-func (x *exchange) arrive(after State, said *said) {
-	tracker, subject := x.adapter.tracker, x.subject(after.Subject)
-	before, now := parseMark(cmp.Or(x.known.Mark, after.Mark)), tracker.Now()
-	m := mark{pending, string(core.NewID(subject, adapterName, rand.Text())), now}
+// displace puts the subject in the place of whoever else was signed in.
+func (x *exchange) displace(m mark, after State) {
+	if after.Subject != x.known.Subject {
+		x.logout()
+	}
 	x.known = after
-	switch {
-	case said.skipSession:
-		x.setMark(mark{kind: skipped, value: m.value})
-		return
-	case said.noLogin:
-		x.setMark(m) // dated, so that no earlier cut-off stops its adoption
-		return
-	}
+	x.setMark(m)
+}
 
-	l := x.newLogin(m, after, said)
-	if s, _ := x.current.Session(); s.Adopted && s.Live() {
+func (x *exchange) login(m mark, after State) {
+	tracker, l := x.adapter.tracker, x.newLogin(m, after)
+	if s, _ := x.current.Session(); s.Adopted && s.Live() && after.Subject == x.known.Subject {
 		l.Credential.ID = s.ID // it has waited for its login, as after the first of two factors
-	} else if before.session().BelongsTo(subject) {
-		l.Replaces = before.session()
+	} else {
+		l.Replaces = cmp.Or(parseMark(x.known.Mark).find(l.Credential.Subject), parseMark(after.Mark).find(l.Credential.Subject))
 	}
+	if after.Subject != x.known.Subject || parseMark(x.known.Mark).actor != "" {
+		x.logout()
+	}
+	m.at = tracker.Now()
 	current, err := tracker.Login(x.Context, l)
 	if err != nil && l.Credential.ID != m.session() {
 		l.Credential.ID = m.session() // the adopted session was revoked meanwhile
 		current, err = tracker.Login(x.Context, l)
 	}
 	if tracker.Report(err); err == nil {
-		x.current, m = current, markOf(current, now)
+		x.current, m = current, m.of(current, m.at)
 	}
+	x.known = after
 	x.setMark(m)
 }
 
-func (x *exchange) newLogin(m mark, state State, said *said) core.Login {
+func (x *exchange) newLogin(m mark, state State) core.Login {
+	details := x.told().details
 	l := core.Login{
 		Credential: x.credential(mark{kind: tracked, value: m.value}, state), Method: x.method(),
-		Identity: said.details.Identity, Metadata: said.details.Metadata, Remember: core.Remember{Token: said.details.RememberToken},
+		Identity: details.Identity, Metadata: details.Metadata, Remember: core.Remember{Token: details.RememberToken},
 	}
 	if l.Identity == "" && x.attempt != nil && x.attempt.certain {
 		l.Identity = x.attempt.identity
@@ -160,28 +153,27 @@ func (x *exchange) method() core.Method {
 
 func (x *exchange) logout() {
 	if m := parseMark(x.known.Mark); x.known.Subject != "" && m.session() != "" {
-		tracker := x.adapter.tracker
-		tracker.Report(tracker.Logout(x.Context, core.Logout{Credential: x.credential(m, x.known), Client: core.ClientOf(&x.request)}))
+		x.end(x.credential(m, x.known))
 	}
-	x.known, x.current = State{}, core.Current{}
+	x.known.Subject, x.current = "", core.Current{}
 }
 
-func (x *exchange) inferFailure(status int) {
-	reason := core.FailureCredentials
-	switch {
-	case status == http.StatusNotFound && x.attempt.identity == "", status == http.StatusMethodNotAllowed,
-		status == http.StatusTemporaryRedirect, status == http.StatusPermanentRedirect:
-		return // the request never reached a login handler
-	case status == http.StatusTooManyRequests:
-		reason = core.FailureRateLimited
-	case status >= 500:
-		reason = core.FailureOther
+// logoutParked ends the sessions that the browser could have gone back to.
+func (x *exchange) logoutParked(m mark) {
+	for _, id := range m.sessions() {
+		if id == m.session() {
+			continue
+		}
+		s, err := x.adapter.tracker.Session(x.Context, id)
+		if errors.Is(err, core.ErrUnavailable) {
+			return // they stay listed, and the cookie that led to them is gone
+		}
+		if err == nil && s.Live() && s.Adapter == adapterName && s.Subject.Scope == x.adapter.opts.Scope {
+			x.end(core.Credential{Subject: s.Subject, Adapter: adapterName, ID: id})
+		}
 	}
-	x.adapter.fail(&x.request, x.attempt.identity, reason, x.method())
 }
 
-func (a *Adapter) fail(r *http.Request, identity string, reason core.FailureReason, method core.Method) {
-	a.tracker.Report(a.tracker.Failure(r.Context(), core.Failure{
-		Adapter: adapterName, Scope: a.opts.Scope, Identity: identity, Reason: reason, Method: method, Client: core.ClientOf(r),
-	}))
+func (x *exchange) end(c core.Credential) {
+	x.adapter.tracker.Report(x.adapter.tracker.Logout(x.Context, core.Logout{Credential: c, Client: core.ClientOf(&x.request)}))
 }

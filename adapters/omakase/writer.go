@@ -11,21 +11,28 @@ import (
 // writer commits the exchange just before the response's header is sent.
 type writer struct {
 	http.ResponseWriter
-	x     *exchange
-	begun bool
+	x      *exchange
+	status int // the final one, once it is sent
 }
 
 func (w *writer) begin(status int) {
-	if !w.begun {
-		w.begun = true
+	if w.status != 0 {
+		return
+	}
+	commits := status >= http.StatusOK || status == http.StatusSwitchingProtocols
+	if commits {
+		w.status = status
+	}
+	if s, ok := w.x.session.(serverSide); ok {
+		commits = s.Sending(status)
+	}
+	if commits {
 		w.x.commit(status)
 	}
 }
 
 func (w *writer) WriteHeader(status int) {
-	if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
-		w.begin(status)
-	}
+	w.begin(status)
 	w.ResponseWriter.WriteHeader(status)
 }
 
@@ -43,7 +50,7 @@ func (w *writer) ReadFrom(r io.Reader) (int64, error) {
 func (w *writer) Flush() { _ = w.FlushError() }
 
 func (w *writer) FlushError() error {
-	if !w.begun {
+	if w.status == 0 {
 		w.WriteHeader(http.StatusOK) // scs loses its cookie if a flush comes first
 	}
 	return http.NewResponseController(w.ResponseWriter).Flush()

@@ -70,7 +70,9 @@ func New(key []byte, opts Options) (*Host, error) {
 	return h, nil
 }
 
-// Start signs the subject in. Call it before the response is written.
+// Start signs the subject in. Call it before the response is written. Name the
+// method whenever this request authenticated them: with the zero Method, a
+// subject who takes another's place off a login path is being impersonated.
 func (h *Host) Start(r *http.Request, subject string, method core.Method) error {
 	s := h.session(r)
 	if s == nil {
@@ -79,7 +81,7 @@ func (h *Host) Start(r *http.Request, subject string, method core.Method) error 
 	if subject == "" || len(subject) > maxSubject {
 		return invalid(fmt.Sprintf("the subject has %d bytes; it needs 1 to %d", len(subject), maxSubject))
 	}
-	if _, labelled := core.LabelOf(r.Context()); !labelled || method != (core.Method{}) {
+	if _, labelled := core.LabelOf(r.Context()); method != (core.Method{}) || !labelled && h.Subject(r) == subject {
 		method.Kind = cmp.Or(method.Kind, core.MethodUnknown)
 		core.Label(r, method)
 	}

@@ -92,7 +92,7 @@ func (s *session) Save() error {
 	if s.subject != "" || s.mark != "" {
 		cookie = s.host.cookie(s.host.seal(s.content), int(s.expires-s.now.Unix()))
 	}
-	hostkit.ReplaceSetCookie(s.w.Header(), cookie.String())
+	hostkit.Replace(s.w.Header(), s.r, cookie.String())
 	s.w.Header().Add("Cache-Control", `no-cache="Set-Cookie"`)
 	return nil
 }

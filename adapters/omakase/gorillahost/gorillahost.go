@@ -18,54 +18,69 @@ import (
 // New returns the host whose session of this name holds the subject's ID under
 // key, as a string, an integer or a UUID. A refusal removes that key and those in also.
 func New(store sessions.Store, name, key string, also ...string) omakase.Host {
-	return newHost(store, name, key, hostkit.SubjectOf, also)
+	return byKeys(store, name, key, hostkit.SubjectOf, also)
 }
 
 // NewFunc is [New] for a value of the application's own type.
 func NewFunc[T any](store sessions.Store, name, key string, id func(T) string, also ...string) omakase.Host {
-	return newHost(store, name, key, hostkit.SubjectBy(id), also)
+	return byKeys(store, name, key, hostkit.SubjectBy(id), also)
+}
+
+// NewCustom is [New] for a sign-in that is more than one key, such as an ID and
+// a flag. subject returns the ID of whoever is signed in, or the empty string,
+// and signOut does to Values what the logout handler does, without saving. key,
+// that of the ID, only names the mark.
+func NewCustom(store sessions.Store, name, key string, subject func(*sessions.Session) string, signOut func(*sessions.Session)) omakase.Host {
+	h := &host{store: store, name: name, markKey: hostkit.MarkKey(key), signOut: signOut}
+	if subject != nil {
+		h.subject = func(s *sessions.Session) (string, error) { return subject(s), nil }
+	}
+	return h
 }
 
 type host struct {
-	store     sessions.Store
-	name      string
-	keys      []string // the subject's is first
-	markKey   string
-	subjectOf func(any) (string, error)
+	store   sessions.Store
+	name    string
+	markKey string
+	subject func(*sessions.Session) (string, error)
+	signOut func(*sessions.Session)
 }
 
-func newHost(store sessions.Store, name, key string, subjectOf func(any) (string, error), also []string) *host {
-	return &host{store, name, append([]string{key}, also...), hostkit.MarkKey(key), subjectOf}
+func byKeys(store sessions.Store, name, key string, subjectOf func(any) (string, error), also []string) *host {
+	keys := append([]string{key}, also...)
+	return &host{
+		store: store, name: name, markKey: hostkit.MarkKey(key),
+		subject: func(s *sessions.Session) (string, error) { return subjectOf(s.Values[key]) },
+		signOut: func(s *sessions.Session) {
+			for _, key := range keys {
+				delete(s.Values, key)
+			}
+		},
+	}
 }
 
 // Check is called by omakase.New.
 func (h *host) Check() error {
-	if h.store == nil || h.keys[0] == "" || (&http.Cookie{Name: h.name}).Valid() != nil {
+	switch {
+	case h.store == nil || h.markKey == hostkit.MarkPrefix || (&http.Cookie{Name: h.name}).Valid() != nil:
 		return errors.New("gorillahost needs a store, a session name that suits a cookie, and the key of the subject's ID")
+	case h.subject == nil || h.signOut == nil:
+		return errors.New("gorillahost.NewCustom needs both functions")
 	}
 	return nil
 }
 
 func (h *host) Open(w http.ResponseWriter, r *http.Request) (omakase.Session, error) {
-	open := h.store.Get
-	if _, err := r.Cookie(h.name); err != nil {
-		// Get would have sessions.Save give this visitor a cookie.
-		sessions.GetRegistry(r)
-		open = h.store.New
+	s := &session{host: h, w: w, r: r}
+	if s.opened, _ = r.Context().Value(openedKey(h.name)).(*opened); s.opened == nil {
+		if err := s.open(); err != nil {
+			return nil, err
+		}
 	}
-	// A bad cookie gives an error and an empty session, which the handler shares.
-	shared, err := open(r, h.name)
-	if shared == nil {
-		return nil, err
-	}
-	s := &session{host: h, w: w, r: r, shared: shared}
-	if shared.Options != nil {
-		s.maxAge = shared.Options.MaxAge
-	}
-	if s.state, s.err = s.read(shared); s.state.Mark == "" && s.state.Subject != "" && s.maxAge > 0 {
+	s.heldID, s.earlier = s.id, hostkit.Lines(w.Header(), h.name)
+	if s.state, s.err = s.read(s.shared); s.state.Mark == "" && s.state.Subject != "" && s.options.MaxAge > 0 {
 		// We did not see this cookie's own MaxAge, and gorilla accepts 30 days by default.
 		s.state.Lifetime = max(s.state.Lifetime, 30*24*time.Hour)
 	}
-	s.earlier = hostkit.LastSetCookie(w.Header(), h.name)
 	return s, nil
 }

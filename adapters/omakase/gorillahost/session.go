@@ -2,163 +2,147 @@ package gorillahost
 
 import (
 	"cmp"
-	"encoding/base64"
+	"errors"
+	"io/fs"
 	"net/http"
-	"strings"
+	"slices"
 	"time"
 
+	"github.com/gorilla/securecookie"
 	"github.com/gorilla/sessions"
 
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/adapters/omakase/internal/hostkit"
 )
 
-// session learns what the handler did from the response's cookie. Only Save
+// session learns what the handler did from the response's cookies. Only Save
 // counts in gorilla, and a handler may save an object that we do not share.
 type session struct {
 	*host
+	*opened
 	w       http.ResponseWriter
 	r       *http.Request
-	shared  *sessions.Session
-	maxAge  int    // the store's
-	earlier string // a Set-Cookie from before the handler
+	earlier []string // the Set-Cookie lines from before the handler
 
-	state omakase.State
-	err   error
-	line  string            // the Set-Cookie that state was read from
-	saved *sessions.Session // what line holds; nil if it deletes the cookie
+	state   omakase.State
+	err     error
+	lines   []string // those that state was read from
+	seen    int      // writes, at that time
+	saves   []*saved // those that leave a session in the browser; state is the last one's
+	deleted bool     // one of them takes the session from the browser
 
-	remark, signedOut bool
+	status  int    // the last that was sent
+	sent    bool   // the header has gone
+	heldID  string // the ID that the browser has from then on
+	refused bool   // before the handler
 }
 
 func (s *session) read(from *sessions.Session) (omakase.State, error) {
-	subject, err := s.subjectOf(from.Values[s.keys[0]])
-	mark, _ := from.Values[s.markKey].(string)
-	state := omakase.State{Subject: subject, Mark: mark}
-	if s.maxAge > 0 {
+	subject, err := s.subject(from)
+	state := omakase.State{Subject: subject}
+	// Any mark but the one that the request came with is the handler's doing.
+	if state.Mark, _ = from.Values[s.markKey].(string); state.Mark == "" || state.Mark == s.came[s.markKey] {
+		state.Mark = s.marks[s.markKey]
+	}
+	if s.options.MaxAge > 0 {
 		// Each save restarts the lifetime, so this is an upper bound.
-		state.Lifetime = time.Duration(max(s.maxAge, from.Options.MaxAge)) * time.Second
+		state.Lifetime = time.Duration(max(s.options.MaxAge, from.Options.MaxAge)) * time.Second
 	}
 	return state, err
 }
 
 func (s *session) State() (omakase.State, error) {
-	if line := hostkit.LastSetCookie(s.w.Header(), s.name); line != s.line && line != "" {
-		s.line, s.state = line, omakase.State{}
-		if s.saved, s.err = s.decode(line); s.saved != nil {
-			s.state, s.err = s.read(s.saved)
-		}
-		s.state.Saved = line != s.earlier
+	if lines := hostkit.Lines(s.w.Header(), s.name); !slices.Equal(lines, s.lines) || s.seen != s.writes {
+		s.lines, s.seen = lines, s.writes
+		s.readLines()
+		s.state.Saved = !slices.Equal(lines, s.earlier) && (len(s.saves) > 0 || s.deleted)
 	}
 	return s.state, s.err
 }
 
-func (s *session) decode(line string) (*sessions.Session, error) {
-	c, err := http.ParseSetCookie(line)
-	if err != nil || c.MaxAge < 0 || c.Value == "" {
-		return nil, err
-	}
-	r := s.r.WithContext(s.r.Context())
-	r.Header = s.withCookie(line)
-	decoded, err := s.store.New(r, s.name)
-	if err != nil {
-		return nil, err
-	}
-	decoded.Options = &sessions.Options{
-		Path: c.Path, Domain: c.Domain, MaxAge: c.MaxAge,
-		Secure: c.Secure, HttpOnly: c.HttpOnly, Partitioned: c.Partitioned, SameSite: c.SameSite,
-	}
-	return decoded, nil
-}
-
-// withCookie returns the request's header as it would be after a Set-Cookie line.
-func (s *session) withCookie(line string) http.Header {
-	pair, _, _ := strings.Cut(line, ";")
-	pairs := []string{pair}
-	for other := range strings.SplitSeq(strings.Join(s.r.Header["Cookie"], ";"), ";") {
-		if name, _, _ := strings.Cut(other, "="); strings.TrimSpace(name) != s.name {
-			pairs = append(pairs, strings.TrimSpace(other))
+func (s *session) readLines() {
+	var home, elsewhere []*saved
+	s.deleted, s.err = false, nil
+	for _, c := range hostkit.Effective(s.lines, s.r) {
+		var decoded *sessions.Session
+		var err error
+		if !c.Deletes && c.Value != "" {
+			decoded, err = s.decode(c)
+		}
+		bad, isCodecs := errors.AsType[securecookie.Error](err)
+		switch atHome := placeOf(&s.options).Covers(c.Place); {
+		case decoded != nil && atHome:
+			home = append(home, &saved{cookie: c, session: decoded})
+		case decoded != nil:
+			elsewhere = append(elsewhere, &saved{cookie: c, session: decoded})
+		case !atHome && !s.handlerSetsAt(c.Place):
+			// It is about another cookie of the same name, such as one for an old domain.
+		case err != nil && (!isCodecs || !bad.IsDecode()):
+			s.err = err
+		default:
+			s.deleted = true
 		}
 	}
-	h := s.r.Header.Clone()
-	h.Set("Cookie", strings.Join(pairs, "; "))
-	return h
-}
-
-// encode saves the session, and returns its Set-Cookie line in place of sending it.
-func (s *session) encode(from *sessions.Session) (string, error) {
-	w := headerOnly{s.w, http.Header{}}
-	err := s.store.Save(s.r, w, from)
-	return hostkit.LastSetCookie(w.header, s.name), err
-}
-
-type headerOnly struct {
-	http.ResponseWriter
-	header http.Header
-}
-
-func (w headerOnly) Header() http.Header { return w.header }
-
-func (s *session) Key() string {
-	c, err := s.r.Cookie(s.name)
-	if s.shared.ID != "" || err != nil {
-		return s.shared.ID
+	switch s.saves = append(elsewhere, home...); {
+	case len(s.saves) > 0:
+		s.state, s.err = s.read(s.saves[len(s.saves)-1].session)
+	case s.deleted || s.err != nil:
+		s.state = omakase.State{}
+	case s.id != "":
+		// The browser keeps its ID, but the store may have dropped the values.
+		if stored, err := s.store.New(s.r, s.name); stored != nil && (err == nil || errors.Is(err, fs.ErrNotExist)) {
+			s.state, s.err = s.read(stored)
+		}
 	}
-	// Several spellings of one cookie decode alike, and must not be several sessions.
-	if raw, err := base64.URLEncoding.DecodeString(c.Value); err == nil {
-		return string(raw)
-	}
-	return c.Value
+}
+
+// wrote has the other scopes read the session again.
+func (s *session) wrote() {
+	s.writes++
+	s.lines, s.seen = hostkit.Lines(s.w.Header(), s.name), s.writes
+}
+
+func placeOf(o *sessions.Options) hostkit.Place { return hostkit.Place{Domain: o.Domain, Path: o.Path} }
+
+// handlerSetsAt covers an application that gives each session options of its own.
+func (s *session) handlerSetsAt(place hostkit.Place) bool {
+	return placeOf(cmp.Or(s.shared.Options, &s.options)).Covers(place)
 }
 
 // SetMark sends no cookie by itself, which would restart the host's lifetime.
 // The mark goes out when the handler next saves.
 func (s *session) SetMark(mark string) {
-	s.state.Mark, s.remark = mark, true
-	if shared, _ := s.store.Get(s.r, s.name); shared != nil {
-		s.put(shared) // also after a save, as the handler may save again
+	if s.marks == nil {
+		s.marks = map[string]string{}
 	}
-}
-
-func (s *session) put(into *sessions.Session) {
-	if into.Values[s.markKey] = s.state.Mark; s.state.Mark == "" {
-		delete(into.Values, s.markKey)
+	if s.state.Mark, s.marks[s.markKey] = mark, mark; mark == "" {
+		delete(s.marks, s.markKey)
+	}
+	if s.inPlace && s.status == 0 {
+		putMarks(s.shared, s.marks)
 	}
 }
 
 func (s *session) SignOut(destroy bool) error {
-	for _, held := range []*sessions.Session{s.shared, cmp.Or(s.saved, s.shared)} {
-		if destroy {
-			clear(held.Values)
-		}
-		for _, key := range s.keys {
-			delete(held.Values, key)
-		}
+	held := []*sessions.Session{s.shared}
+	for _, save := range s.saves {
+		held, save.stale = append(held, save.session), true
 	}
-	s.state.Subject, s.signedOut = "", true
-	// A handler that decodes the cookie for itself must find nobody too.
-	line, err := s.encode(s.shared)
-	s.r.Header = s.withCookie(line)
-	return err
-}
-
-func (s *session) Save() (err error) {
-	from, line := s.saved, s.line
-	if line == "" && s.signedOut && hostkit.Navigation(s.r) {
-		// Not the shared object, which may hold changes that the handler did not save.
-		if from, err = s.store.New(s.r, s.name); err != nil {
-			return err
+	for _, session := range held {
+		s.signOut(session)
+		if delete(session.Values, s.markKey); destroy {
+			clear(session.Values)
+		}
+		if subject, _ := s.subject(session); subject != "" {
+			return hostkit.ErrStillSignedIn
 		}
 	}
-	if from != nil && s.remark {
-		s.put(from)
-		if line, err = s.encode(from); err != nil {
-			return err
-		}
+	if delete(s.came, s.markKey); destroy {
+		clear(s.marks)
 	}
-	if line != "" {
-		hostkit.ReplaceSetCookie(s.w.Header(), line)
-		s.line = line
+	if s.state.Subject = ""; s.status != 0 {
+		return nil // the handler has had its turn
 	}
-	return nil
+	s.refused = true
+	return s.show()
 }

@@ -5,9 +5,8 @@ package scshost
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"net/http"
-	"time"
 
 	"github.com/alexedwards/scs/v2"
 
@@ -18,83 +17,63 @@ import (
 // New returns the host whose sessions hold the subject's ID under key, as a
 // string, an integer or a UUID. A refusal removes that key and those in also.
 func New(manager *scs.SessionManager, key string, also ...string) omakase.Host {
-	return newHost(manager, key, hostkit.SubjectOf, also)
+	return byKeys(manager, key, hostkit.SubjectOf, also)
 }
 
 // NewFunc is [New] for a value of the application's own type.
 func NewFunc[T any](manager *scs.SessionManager, key string, id func(T) string, also ...string) omakase.Host {
-	return newHost(manager, key, hostkit.SubjectBy(id), also)
+	return byKeys(manager, key, hostkit.SubjectBy(id), also)
+}
+
+// NewCustom is [New] for a sign-in that is more than one key, such as an ID and
+// a flag. subject returns the ID of whoever is signed in, or the empty string,
+// and signOut does what the logout handler does to the session. Both get the
+// context for the manager's methods. key, that of the ID, only names the mark.
+func NewCustom(manager *scs.SessionManager, key string, subject func(context.Context) string, signOut func(context.Context)) omakase.Host {
+	h := &host{manager: manager, markKey: hostkit.MarkKey(key), signOut: signOut}
+	if subject != nil {
+		h.subject = func(ctx context.Context) (string, error) { return subject(ctx), nil }
+	}
+	return h
 }
 
 type host struct {
-	manager   *scs.SessionManager
-	keys      []string // the subject's is first
-	markKey   string
-	subjectOf func(any) (string, error)
+	manager *scs.SessionManager
+	markKey string
+	subject func(context.Context) (string, error)
+	signOut func(context.Context)
 }
 
-func newHost(manager *scs.SessionManager, key string, subjectOf func(any) (string, error), also []string) *host {
-	return &host{manager, append([]string{key}, also...), hostkit.MarkKey(key), subjectOf}
+func byKeys(manager *scs.SessionManager, key string, subjectOf func(any) (string, error), also []string) *host {
+	keys := append([]string{key}, also...)
+	return &host{
+		manager: manager, markKey: hostkit.MarkKey(key),
+		subject: func(ctx context.Context) (string, error) { return subjectOf(manager.Get(ctx, key)) },
+		signOut: func(ctx context.Context) {
+			for _, key := range keys {
+				manager.Remove(ctx, key)
+			}
+		},
+	}
 }
 
 // Check is called by omakase.New.
 func (h *host) Check() error {
-	if h.manager == nil || h.keys[0] == "" {
-		return fmt.Errorf("scshost needs a session manager and the key of the subject's ID")
+	switch {
+	case h.manager == nil || h.markKey == hostkit.MarkPrefix:
+		return errors.New("scshost needs a session manager and the key of the subject's ID")
+	case h.subject == nil || h.signOut == nil:
+		return errors.New("scshost.NewCustom needs both functions")
 	}
 	return nil
 }
 
-func (h *host) Open(_ http.ResponseWriter, r *http.Request) (_ omakase.Session, err error) {
+func (h *host) Open(w http.ResponseWriter, r *http.Request) (_ omakase.Session, err error) {
 	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("the middleware must go inside LoadAndSave: %v", p)
+		if recover() != nil {
+			err = hostkit.Mistake("scs has not loaded it; the middleware must go inside LoadAndSave of the same manager, " +
+				"as in manager.LoadAndSave(auth.Middleware(router))")
 		}
 	}()
-	return &session{h, r.Context(), h.manager.Token(r.Context())}, nil
+	return &session{host: h, w: w, r: r, ctx: r.Context(), token: h.manager.Token(r.Context())}, nil
 }
-
-type session struct {
-	*host
-	ctx   context.Context
-	token string
-}
-
-func (s *session) State() (omakase.State, error) {
-	m := s.manager
-	subject, err := s.subjectOf(m.Get(s.ctx, s.keys[0]))
-	state := omakase.State{
-		Subject: subject, Mark: m.GetString(s.ctx, s.markKey),
-		Lifetime: time.Until(m.Deadline(s.ctx)), Renewed: m.Token(s.ctx) != s.token,
-	}
-	if m.IdleTimeout > 0 {
-		// scs then counts every session as modified.
-		state.Lifetime, state.Saved = min(state.Lifetime, m.IdleTimeout), state.Renewed
-	} else {
-		state.Saved = m.Status(s.ctx) == scs.Modified
-	}
-	return state, err
-}
-
-func (s *session) Key() string { return s.token }
-
-func (s *session) SetMark(mark string) {
-	if mark == "" {
-		s.manager.Remove(s.ctx, s.markKey)
-	} else {
-		s.manager.Put(s.ctx, s.markKey, mark)
-	}
-}
-
-func (s *session) SignOut(destroy bool) error {
-	if destroy {
-		return s.manager.Destroy(s.ctx)
-	}
-	for _, key := range s.keys {
-		s.manager.Remove(s.ctx, key)
-	}
-	return nil
-}
-
-// Save leaves the work to LoadAndSave.
-func (s *session) Save() error { return nil }

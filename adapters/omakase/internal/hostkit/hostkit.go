@@ -5,14 +5,18 @@ import (
 	"fmt"
 	"net/http"
 	"reflect"
-	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/sessions/sessions/core"
 )
+
+// MarkPrefix begins the key of every mark.
+const MarkPrefix = "_sessions:"
 
 // MarkKey names the mark in a host session. Each subject key has its own, so
 // that scopes can share the session.
-func MarkKey(subjectKey string) string { return "_sessions:" + subjectKey }
+func MarkKey(subjectKey string) string { return MarkPrefix + subjectKey }
 
 // SubjectOf turns a session's value into a subject's ID. A zero value is nobody.
 func SubjectOf(value any) (string, error) {
@@ -35,7 +39,7 @@ func SubjectOf(value any) (string, error) {
 	case prints && v.Kind() == reflect.Array: // a UUID; a struct might print a secret
 		return text.String(), nil
 	}
-	return "", fmt.Errorf("the subject is stored as a %T, which is no ID; use NewFunc to read it", value)
+	return "", Mistake("the subject is stored as a %T, which is no ID; use NewFunc to read it", value)
 }
 
 // SubjectBy is SubjectOf for values of the application's own type.
@@ -44,7 +48,7 @@ func SubjectBy[T any](id func(T) string) func(any) (string, error) {
 		if typed, ok := value.(T); ok {
 			return id(typed), nil
 		} else if value != nil {
-			return "", fmt.Errorf("the subject is stored as a %T, but NewFunc was given a function of %T", value, typed)
+			return "", Mistake("the subject is stored as a %T, but NewFunc was given a function of %T", value, typed)
 		}
 		return "", nil
 	}
@@ -52,31 +56,22 @@ func SubjectBy[T any](id func(T) string) func(any) (string, error) {
 
 // Navigation reports whether the request loads a page. Only those rewrite a
 // cookie unasked: a late answer to any other could overwrite a newer sign-in.
-func Navigation(r *http.Request) bool { return r.Header.Get("Sec-Fetch-Mode") == "navigate" }
-
-// LastSetCookie returns the line for this cookie that a browser would keep.
-func LastSetCookie(h http.Header, name string) string {
-	for _, line := range slices.Backward(h["Set-Cookie"]) {
-		if Names(line, name) {
-			return line
-		}
+func Navigation(r *http.Request) bool {
+	if mode := r.Header.Get("Sec-Fetch-Mode"); mode != "" {
+		return mode == "navigate"
 	}
-	return ""
+	return r.Header.Get("Upgrade-Insecure-Requests") == "1" // all that a browser tells over plain HTTP
 }
 
-// ReplaceSetCookie makes line the only Set-Cookie of its name and place.
-func ReplaceSetCookie(h http.Header, line string) {
-	cookie, err := http.ParseSetCookie(line)
-	if err != nil {
-		return
-	}
-	h["Set-Cookie"] = append(slices.DeleteFunc(h["Set-Cookie"], func(old string) bool {
-		c, err := http.ParseSetCookie(old)
-		return err == nil && c.Name == cookie.Name && c.Path == cookie.Path && c.Domain == cookie.Domain
-	}), line)
+// Mistake is an error in how the application is put together. The adapter reports it once.
+func Mistake(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", core.ErrInvalid, fmt.Sprintf(format, args...))
 }
 
 // Names reports whether a "name=value" pair has this name.
 func Names(pair, name string) bool {
 	return len(pair) > len(name) && pair[len(name)] == '=' && strings.HasPrefix(pair, name)
 }
+
+// ErrStillSignedIn stops a request whose handler would see a revoked subject.
+var ErrStillSignedIn = Mistake("NewCustom's subject function still finds someone after its signOut; have signOut clear what subject reads")
