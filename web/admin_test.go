@@ -48,10 +48,10 @@ func TestAdminLooksUp(t *testing.T) {
 			t.Errorf("%q gave %d events, want %d", query, len(got), want)
 		}
 	}
-	s.do(root, "GET /admin/?by=ip&q=192.0.2.9").want(200, "account_frozen", "Typed nobody").without("Active sessions")
-	page := s.do(root, "GET /admin/?subject=ada").want(200, "Active sessions 1", "2001:db8::1")
+	s.do(root, "GET /admin/?by=ip&q=192.0.2.9").want(200, "account_frozen", "Typed nobody").without("Signed-in devices")
+	page := s.do(root, "GET /admin/?subject=ada").want(200, "Signed-in devices 1", "2001:db8::1")
 	s.do(root, "GET "+page.link("Typed <a href=")).want(200, "Subject ada", "Failed sign-in").without("nobody")
-	s.do(root, "GET /admin/?subject=ADA").want(200, "No active sessions")
+	s.do(root, "GET /admin/?subject=ADA").want(200, "No devices are signed in")
 
 	for query, want := range map[string]string{
 		"by=ip&q=192.0.2": "ip is not an address", "by=name&q=x": "by must be", "subject=+": "subject is blank",
@@ -67,14 +67,14 @@ func TestAdminRevokes(t *testing.T) {
 	root, first, second, spaced := s.login("root"), s.login("a&b"), s.login("a&b"), s.login(" a&b")
 	action := s.do(root, "GET /admin/?by=subject&q=a%26b").link(`"post" action=`)
 	back := s.do(root, "POST "+action+" revoke="+string(first.ID)).location()
-	s.do(root, "GET "+back).want(200, "Active sessions 1", "Signed out by an administrator Subject a&b By staff-17")
+	s.do(root, "GET "+back).want(200, "Signed-in devices 1", "Signed out by an administrator Subject a&b By staff-17")
 	s.wantEnd(first, core.ReasonAdminRevoked, "staff-17")
 
 	s.do(root, "DELETE /admin/api/sessions?subject="+url.QueryEscape(" a&b")).want(204)
 	s.wantEnd(spaced, core.ReasonAdminRevoked, "staff-17")
 	s.do(root, "DELETE /admin/api/sessions?subject="+url.QueryEscape(" a&b")).want(204)
 	s.wantLive(second)
-	s.do(root, "GET "+s.do(root, "POST "+action+" revoke=rest").location()).want(200, "All sessions have been signed out.")
+	s.do(root, "GET "+s.do(root, "POST "+action+" revoke=rest").location()).want(200, "All devices have been signed out.")
 	s.wantEnd(second, core.ReasonAdminRevoked, "staff-17")
 	s.wantLive(root)
 }

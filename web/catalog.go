@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"embed"
 	"encoding/json"
 	"errors"
@@ -15,11 +16,17 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/language"
-	"golang.org/x/text/language/display"
 )
 
-//go:embed languages/*.json
-var builtinLanguages embed.FS
+var (
+	//go:embed languages/*.json
+	builtinLanguages embed.FS
+	// Each line is "code English|Spanish", with one name if they are the same.
+	// The names in golang.org/x/text would add megabytes to a binary.
+	//
+	//go:embed languages/countries.txt
+	countries string
+)
 
 // catalog is a language's file: messages by key.
 type catalog map[string]string
@@ -33,6 +40,12 @@ func loadLocales(languages, templates fs.FS) (*locales, error) {
 	ls := &locales{}
 	if err := ls.add(builtinLanguages, "languages/*.json"); err != nil {
 		return nil, err
+	}
+	for line := range strings.Lines(countries) {
+		code, names, _ := strings.Cut(strings.TrimSpace(line), " ")
+		english, spanish, _ := strings.Cut(names, "|")
+		ls.find(language.English).messages["country."+code] = english
+		ls.find(language.Spanish).messages["country."+code] = cmp.Or(spanish, english)
 	}
 	if languages != nil {
 		if err := ls.add(languages, "*.json"); err != nil {
@@ -110,11 +123,6 @@ func (ls *locales) link(l *locale) {
 	}
 	if l.fallback == nil && l != ls.all[0] {
 		l.fallback = ls.all[0]
-	}
-	// Only these two tables are linked; all of them would add megabytes.
-	l.countries = display.English.Regions()
-	if base, _ := l.tag.Base(); base.String() == "es" {
-		l.countries = display.Spanish.Regions()
 	}
 }
 

@@ -37,7 +37,7 @@ type Fragments struct {
 
 // Fragments renders the sections for a page of the application's own. mount is
 // the path where the handler is mounted, such as "/devices/": the forms post
-// there and come back. It sets Cache-Control on w, and writes nothing.
+// there and come back. It sets headers on w, and writes nothing.
 //
 // If the visitor is signed out or the store is down, Devices says so. The error
 // is for a wrong mount or a failing template.
@@ -72,6 +72,7 @@ func (h *Handler) Fragments(w http.ResponseWriter, r *http.Request, mount string
 func admitUser(v *visit) error {
 	switch {
 	case v.current.ID == "":
+		v.checkAttached()
 		return errSignedOut
 	case !v.current.Verified:
 		return errUnavailable

@@ -29,7 +29,7 @@ func TestPageDescribesDevicesAndHistory(t *testing.T) {
 	s.clock.Advance(61 * time.Minute)
 
 	page := s.do(me, "GET /devices/").want(200,
-		"Active sessions 2 Sign out of all other sessions Unknown device This device Active now Signed in by an unknown method",
+		"Signed-in devices 2 Sign out all other devices Unknown device This device Active now Signed in by an unknown method",
 		"Firefox 143 on Linux Lisbon, Portugal 203.0.113.7 Last active 1 hour ago Signed in with GitHub and an authenticator app on "+signedIn,
 		"Failed sign-in: too many attempts Firefox 143 on Linux 192.0.2.9", "Failed sign-in: it could not be completed",
 	).without(string(me.ID), "account_frozen", "invalid IP", "<script", "<style", "style=", "http://", "https://")
@@ -127,7 +127,7 @@ func TestOutageIsSaid(t *testing.T) {
 	me, other := s.login("root"), s.login("root")
 	s.store.down.Store(true)
 	for _, line := range []string{"GET /devices/", "POST /devices/ revoke=rest", "GET /admin/", "GET /admin/?subject=root"} {
-		s.do(me, line).want(503, "unavailable right now").without("Active sessions", "10.1.2.3")
+		s.do(me, line).want(503, "unavailable right now").without("Signed-in devices", "10.1.2.3")
 	}
 	for _, line := range []string{"GET /devices/api/sessions", "GET /devices/api/events", "DELETE /devices/api/sessions/" + string(other.ID)} {
 		if a := s.do(me, line).want(503, `{"error":"unavailable"}`); a.Header().Get("Retry-After") == "" {

@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/text/feature/plural"
 	"golang.org/x/text/language"
-	"golang.org/x/text/language/display"
 )
 
 const maxAcceptLanguage = 256
@@ -19,7 +18,6 @@ type locale struct {
 	tag       language.Tag
 	messages  catalog
 	fallback  *locale // for what messages lacks; nil for English
-	countries display.Namer
 	templates *template.Template
 }
 

@@ -44,7 +44,7 @@ func TestAnyPrefix(t *testing.T) {
 			if !strings.HasPrefix(back, page+"?") {
 				t.Errorf("the form leads to %s", back)
 			}
-			s.do(me, "GET "+back).want(200, "That device has been signed out.", "Active sessions 1")
+			s.do(me, "GET "+back).want(200, "That device has been signed out.", "Signed-in devices 1")
 			base := strings.TrimSuffix(page, "/")
 			s.do(me, "GET "+base+"/api/sessions").want(200, string(me.ID))
 			s.do(me, "DELETE "+base+"/api/sessions/"+string(other.ID)).want(204)
@@ -66,7 +66,7 @@ func TestFragments(t *testing.T) {
 	for range 15 {
 		s.login("ada")
 	}
-	page := s.do(me, "GET /settings?tab=security").want(200, "Active sessions 16", "Login history").without("<html", "<h1")
+	page := s.do(me, "GET /settings?tab=security").want(200, "Signed-in devices 16", "Login history").without("<html", "<h1")
 	if got := page.link("<link href=") + " " + page.attribute(`"token" value=`); got != "/devices/style.css t1" {
 		t.Errorf("the stylesheet and token are %s", got)
 	}
@@ -83,7 +83,7 @@ func TestFragments(t *testing.T) {
 		}
 	}
 	s.store.down.Store(true)
-	s.do(me, "GET /settings").want(200, "unavailable right now").without("Active sessions", "<h1")
+	s.do(me, "GET /settings").want(200, "unavailable right now").without("Signed-in devices", "<h1")
 	if _, err := s.devices.Fragments(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil), "devices"); !errors.Is(err, core.ErrInvalid) {
 		t.Errorf("a relative mount gave %v", err)
 	}
@@ -113,7 +113,7 @@ func TestReplacedTemplate(t *testing.T) {
 		Languages: file("en.json", `{"app.hello": "Hello, {who}!", "failure.account_frozen": "the account is frozen"}`),
 	})
 	s.fail("ada", "", "account_frozen")
-	s.do(s.login("ada"), "GET /devices/").want(200, "Active sessions 1 Hello, Firefox 143 on Linux! Login history", "the account is frozen")
+	s.do(s.login("ada"), "GET /devices/").want(200, "Signed-in devices 1 Hello, Firefox 143 on Linux! Login history", "the account is frozen")
 }
 
 func TestLanguages(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/sessions/sessions/core"
@@ -24,6 +25,8 @@ type server struct {
 	routes  []route
 	// admit decides whether the visitor may use the routes, and fills in who they are.
 	admit func(*visit) error
+
+	detached sync.Once
 }
 
 func newServer(tracker *core.Tracker, opts Options, admit func(*visit) error, routes []route) (*server, error) {
@@ -39,7 +42,8 @@ func newServer(tracker *core.Tracker, opts Options, admit func(*visit) error, ro
 	}
 	opts.ReauthURL = cmp.Or(opts.ReauthURL, opts.LoginURL)
 	opts.CrossOrigin = cmp.Or(opts.CrossOrigin, http.NewCrossOriginProtection())
-	return &server{tracker, opts, locales, append(routes, route{http.MethodGet, stylesheet, serveStylesheet}), admit}, nil
+	routes = append(routes, route{http.MethodGet, stylesheet, serveStylesheet})
+	return &server{tracker: tracker, opts: opts, locales: locales, routes: routes, admit: admit}, nil
 }
 
 // visit is one request.
@@ -70,6 +74,11 @@ func (s *server) newVisit(w http.ResponseWriter, r *http.Request) *visit {
 		v.current, _ = core.FromScope(r.Context(), s.opts.Scope)
 	}
 	w.Header().Set("Cache-Control", "no-store")
+	// Over plain HTTP, Origin is all that shows a form to be our own, and no-referrer makes it "null".
+	policies := strings.Join(w.Header().Values("Referrer-Policy"), ",") // the last one counts
+	if strings.HasSuffix(strings.ToLower(strings.TrimSpace(policies)), "no-referrer") && r.Header.Get("Sec-Fetch-Site") == "" {
+		w.Header().Set("Referrer-Policy", "same-origin")
+	}
 	return v
 }
 

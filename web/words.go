@@ -7,8 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/text/language"
-
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/device"
 )
@@ -47,9 +45,7 @@ func (l *locale) deviceName(d device.Device) string {
 }
 
 func (l *locale) placeName(p core.Place) string {
-	if region, err := language.ParseRegion(p.Country); err == nil && region.IsCountry() {
-		p.Country = cmp.Or(l.countries.Name(region), p.Country)
-	}
+	p.Country = l.textOr("country."+strings.ToUpper(p.Country), p.Country)
 	return p.String()
 }
 

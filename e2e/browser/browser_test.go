@@ -30,11 +30,11 @@ func TestOneBrowserSignsAnotherOut(t *testing.T) {
 	linux.wantPath("/devices/")
 	mac.signIn("ada@example.com", "demo")
 	mac.wantText(".sessions-current", "Chrome 140 on macOS", "This device", "with a password")
-	mac.wantText(".sessions-device:not(.sessions-current)", "Firefox 143 on Linux", "Log out")
+	mac.wantText(".sessions-device:not(.sessions-current)", "Firefox 143 on Linux", "Sign out")
 
 	// By keyboard: the button comes after the row's details.
 	mac.do(chromedp.Focus(chromedp.CSS(".sessions-device:not(.sessions-current) summary")), chromedp.KeyEvent(kb.Tab))
-	if label := evaluate[string](mac, "document.activeElement.ariaLabel"); !strings.HasPrefix(label, "Log out Firefox 143 on Linux") {
+	if label := evaluate[string](mac, "document.activeElement.ariaLabel"); !strings.HasPrefix(label, "Sign out Firefox 143 on Linux") {
 		t.Fatalf("Tab went to %q", label)
 	}
 	mac.load(chromedp.KeyEvent(kb.Enter))
@@ -53,7 +53,7 @@ func TestOneBrowserSignsAnotherOut(t *testing.T) {
 	linux.open("/settings")
 	linux.click(".sessions-danger")
 	linux.wantPath("/settings")
-	linux.wantText("[role=status]", "All other sessions have been signed out.")
+	linux.wantText("[role=status]", "All other devices have been signed out.")
 	linux.look("settings")
 	mac.open("/account")
 	mac.wantText("[role=alert]", "You were signed out from another device.")
@@ -147,6 +147,6 @@ func TestOutageIsNotAnEmptyList(t *testing.T) {
 	p.signIn("ada@example.com", "demo")
 	redis.Kill()
 	p.open("/devices/")
-	p.wantText("[role=alert]", "Sessions are unavailable right now", "Try again")
+	p.wantText("[role=alert]", "Devices are unavailable right now", "Try again")
 	p.look("outage")
 }
