@@ -5,8 +5,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"slices"
-	"strings"
 
 	"github.com/markbates/goth"
 	"github.com/markbates/goth/gothic"
@@ -16,47 +14,49 @@ import (
 
 const maxBody = 64 << 10
 
-// answers are the parameters by which OAuth 2, OAuth 1 and OpenID 2 providers
-// answer. "state" is not one: an application may pass it to the begin route.
-var answers = []string{"code", "error", "error_reason", "id_token", "oauth_token", "oauth_verifier", "oauth_problem", "denied", "openid.mode"}
-
 // callback is what can be told of a request before goth consumes its handshake.
 // goth's errors have no types, and their text can hold a code or a token.
 type callback struct {
 	provider  string // as the request names it
 	known     bool   // goth has that provider
 	handshake bool   // this browser began a sign-in with it
+	answered  bool   // it has the provider's answer, unlike a call on the begin route
 	params    url.Values
 }
 
 func readCallback(r *http.Request, head []byte) callback {
 	form := http.Request{Method: r.Method, URL: r.URL, Header: r.Header, PostForm: r.PostForm, Body: io.NopCloser(bytes.NewReader(head))}
 	_ = form.ParseForm() // what could be read is enough
-	c := callback{params: form.Form}
+	c := callback{params: form.Form, answered: namesAnswer(form.Form)}
 
 	name, err := gothic.GetProviderName(r)
 	if err != nil {
 		return c
 	}
 	c.provider = name
-	if _, err := goth.GetProvider(name); err == nil {
-		_, err := gothic.GetFromSession(name, r)
+	if provider, err := goth.GetProvider(name); err == nil {
+		handshake, err := gothic.GetFromSession(name, r)
 		c.known, c.handshake = true, err == nil
+		c.answered = c.answered || c.returned(r, provider, sentTo(provider, handshake))
 	}
 	return c
 }
 
-// answered is false for a speculative call on the begin route.
-func (c callback) answered() bool { return slices.ContainsFunc(answers, c.params.Has) }
-
-func (c callback) declined() bool {
-	for _, name := range []string{"error", "error_reason", "oauth_problem"} {
-		switch strings.ToLower(strings.TrimSpace(c.params.Get(name))) {
-		case "access_denied", "user_denied", "user_refused", "user_cancelled_authorize", "user_cancelled_login":
-			return true
-		}
+// sentTo returns the query with which a handshake sent the browser to its provider.
+func sentTo(provider goth.Provider, handshake string) url.Values {
+	if handshake == "" {
+		return nil
 	}
-	return c.params.Has("denied") || c.params.Get("openid.mode") == "cancel"
+	session, err := provider.UnmarshalSession(handshake)
+	if err != nil {
+		return nil
+	}
+	address, _ := session.GetAuthURL() // empty after an error
+	target, err := url.Parse(address)
+	if err != nil {
+		return nil
+	}
+	return target.Query()
 }
 
 func (c callback) reason(err error) core.FailureReason {

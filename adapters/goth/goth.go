@@ -10,6 +10,7 @@ package gothadapter
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -51,24 +52,33 @@ func New(tracker *core.Tracker, opts Options) (*Adapter, error) {
 // CompleteUserAuth calls gothic.CompleteUserAuth and returns what it returns.
 //
 // On success it labels r, so the login that the application goes on to make is
-// an OAuth one with this provider. On an error it records a failure, unless r
-// is no callback, as on the begin route, or is a reload of one.
+// an OAuth one with this provider. On an error or a panic it records a failure,
+// unless r is no callback, as on the begin route, or is a reload of one.
 func (a *Adapter) CompleteUserAuth(w http.ResponseWriter, r *http.Request) (goth.User, error) {
 	head := peek(r)
 	c := readCallback(r, head)
-	user, err := gothic.CompleteUserAuth(w, r)
-	rewind(r, head)
+	var user goth.User
+	err := errPanicked // some providers do, on a reply that they did not expect
+	defer func() {
+		rewind(r, head)
+		a.record(w, r, c, user, err)
+	}()
+	user, err = gothic.CompleteUserAuth(w, r)
+	return user, err
+}
 
+var errPanicked = errors.New("the provider panicked")
+
+func (a *Adapter) record(w http.ResponseWriter, r *http.Request, c callback, user goth.User, err error) {
 	dropStaleHandshake(w.Header())
-	if c.handshake && c.answered() {
+	if c.handshake && c.answered {
 		http.SetCookie(w, c.receipt(r))
 	}
 	if err == nil {
 		core.Label(r, oauth(cmp.Or(c.provider, user.Provider)))
-	} else if c.answered() && !c.reloaded(r, err) {
+	} else if c.answered && !c.reloaded(r, err) {
 		a.fail(r, c.provider, "", c.reason(err))
 	}
-	return user, err
 }
 
 // Reject records that the application will not have a user whom the provider
