@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"reflect"
 	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -29,6 +31,18 @@ type Options struct {
 	Scope string
 	// SubjectClaim names the string or number that identifies the user. The default is "sub".
 	SubjectClaim string
+	// SessionClaims names claims that stay the same in all the tokens of one
+	// sign-in at another issuer. The first that a token has counts, and after
+	// them "sid", "session_id" and "origin_jti".
+	SessionClaims []string
+	// Kratos says that "sid" is the ID of an Ory Kratos session, as in the tokens
+	// of its tokenizer. They then belong to that session, which adapters/ory
+	// keeps on the same index and in the same scope.
+	Kratos bool
+	// Lifetime is the longest that a token is accepted or renewed, counted from
+	// when it is signed. It dates tokens that have no date but "exp", and keeps a
+	// session while another library may still renew its expired token.
+	Lifetime time.Duration
 
 	// RefreshTTL is how long a refresh token lasts; each refresh starts it
 	// again. By default no refresh token is issued or accepted.
@@ -51,7 +65,12 @@ type Options struct {
 	// a pointer to a struct, or the default, jwt.MapClaims.
 	NewClaims func() jwt.Claims
 
-	// Cookie names a cookie that holds the access token when there is no bearer
+	// Header names the header that holds the access token. The default is "Authorization".
+	Header string
+	// Scheme is the word before the token, such as "Token". The default is
+	// "Bearer", which a header other than Authorization may leave out.
+	Scheme string
+	// Cookie names a cookie that holds the access token when there is no
 	// token in the header. The application sets and clears it.
 	Cookie string
 	// Optional makes the middleware pass on, as anonymous, a request that has no
@@ -66,6 +85,7 @@ type Adapter struct {
 	keys      []key
 	parser    *jwt.Parser // checks signatures only
 	validator *jwt.Validator
+	undated   sync.Once // reports the first refusal of a token that has no date
 }
 
 // New returns an adapter on the application's keys. The first signs and all
@@ -107,6 +127,12 @@ func (o Options) check() error {
 		return invalid("Options.Scope has %d bytes; the limit is %d", len(o.Scope), maxScope)
 	case o.SubjectClaim == "sid":
 		return invalid(`Options.SubjectClaim is "sid", which names the session`)
+	case slices.Contains(o.SessionClaims, ""):
+		return invalid("Options.SessionClaims has an empty name")
+	case slices.Contains(o.SessionClaims, cmp.Or(o.SubjectClaim, "sub")):
+		return invalid("Options.SessionClaims has the subject's claim, which would make all of a user's devices one")
+	case o.Lifetime != 0 && o.Lifetime < time.Second:
+		return invalid("Options.Lifetime is %v, which is less than a second", o.Lifetime)
 	case o.RefreshTTL < 0:
 		return invalid("Options.RefreshTTL is negative")
 	case o.RefreshTTL > 0 && o.RefreshTTL < time.Second:
@@ -123,7 +149,11 @@ func (o Options) check() error {
 		return invalid("Options.Issuers has an empty name")
 	case slices.Contains(o.Audiences, ""):
 		return invalid("Options.Audiences has an empty name")
-	case o.Cookie != "" && (&http.Cookie{Name: o.Cookie}).Valid() != nil:
+	case !isWord(strings.TrimSpace(o.Header)):
+		return invalid("Options.Header %q is not a header's name", o.Header)
+	case !isWord(strings.TrimSpace(o.Scheme)):
+		return invalid(`Options.Scheme %q is not one word, such as "Token"`, o.Scheme)
+	case !isWord(o.Cookie):
 		return invalid("Options.Cookie %q is not a cookie name", o.Cookie)
 	case o.NewClaims != nil && !makesClaims(o.NewClaims):
 		return invalid("Options.NewClaims must return a new pointer or jwt.MapClaims each time")
@@ -136,7 +166,13 @@ func (o Options) check() error {
 	return nil
 }
 
+// isWord reports whether text is empty, or what HTTP calls a token.
+func isWord(text string) bool { return text == "" || (&http.Cookie{Name: text}).Valid() == nil }
+
 func (o Options) withDefaults() Options {
+	o.Header = http.CanonicalHeaderKey(cmp.Or(strings.TrimSpace(o.Header), authorization))
+	o.Scheme = cmp.Or(strings.TrimSpace(o.Scheme), "Bearer")
+	o.SessionClaims = slices.Concat(o.SessionClaims, usualSessionClaims)
 	o.Scope = cmp.Or(o.Scope, core.DefaultScope)
 	o.SubjectClaim = cmp.Or(o.SubjectClaim, "sub")
 	o.RefreshGrace = cmp.Or(o.RefreshGrace, defaultGrace)

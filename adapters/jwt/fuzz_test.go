@@ -3,7 +3,9 @@ package jwtadapter
 import (
 	"encoding/json"
 	"errors"
+	"math/big"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -58,6 +60,7 @@ func FuzzMark(f *testing.F) {
 // FuzzPayload compares reading and rewriting claims with encoding/json.
 func FuzzPayload(f *testing.F) {
 	addClaims(f)
+	a := fuzzAdapter(f)
 	decode := func(text string) (claims jwt.MapClaims) {
 		decoder := json.NewDecoder(strings.NewReader(text))
 		decoder.UseNumber()
@@ -65,22 +68,39 @@ func FuzzPayload(f *testing.F) {
 		return claims
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		p, claims := readPayload(text, "sub"), decode(text)
+		p, claims := a.readPayload(text), decode(text)
 		if claims == nil || !json.Valid([]byte(text)) || !utf8.ValidString(text) {
 			return
 		}
-		for name, got := range map[string]string{"sub": p.subject, "sid": p.sid, "jti": p.jti, "iss": p.issuer} {
+		for name, got := range map[string]identifier{"sub": p.subject, "sid": p.sid, "jti": p.jti, "iss": p.issuer} {
 			want, _ := claims[name].(string)
 			if number, ok := claims[name].(json.Number); ok {
 				want = number.String()
 			}
-			if got != want {
+			if got.written != want {
 				t.Errorf("%s is %q, want %q", name, got, want)
 			}
 		}
 		claims["sid"] = fuzzMark.String()
 		if got := decode(string(withSID(text, fuzzMark))); !reflect.DeepEqual(got, claims) {
 			t.Errorf("rewritten as %v, want %v", got, claims)
+		}
+	})
+}
+
+// FuzzNumber compares plainNumber with math/big.
+func FuzzNumber(f *testing.F) {
+	for _, number := range []string{"42", "-4.20E+1", "0.00420e4", "-0.0", "12e-4", "1.5", "9007199254740993.0", "1e21"} {
+		f.Add(number)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if !regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d{1,3})?$`).MatchString(text) {
+			return
+		}
+		exact, _ := new(big.Rat).SetString(text)
+		decimals, _ := exact.FloatPrec()
+		if got, want := plainNumber(text), exact.FloatString(decimals); got != want {
+			t.Errorf("%s is %s, want %s", text, got, want)
 		}
 	})
 }

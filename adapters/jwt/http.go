@@ -11,46 +11,40 @@ import (
 	"github.com/sessions/sessions/core"
 )
 
-type claimsKey struct{}
-
-// ClaimsOf returns the claims of the token that the middleware accepted, in the
-// type that Options.NewClaims returns. [core.FromContext] has its session.
-func ClaimsOf(ctx context.Context) (jwt.Claims, bool) {
-	claims, ok := ctx.Value(claimsKey{}).(jwt.Claims)
-	return claims, ok
-}
-
 // Middleware passes on the requests that have a genuine token of a live
 // session, and answers the others as RFC 6750 says; see [Adapter.WriteError].
 func (a *Adapter) Middleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		raw, inCookie, err := a.accessTokenOf(r)
-		var ctx context.Context
-		if err == nil {
-			ctx, err = a.accept(r.Context(), raw, core.ClientOf(r))
-		}
-		switch {
-		case err == nil:
-			next.ServeHTTP(w, r.WithContext(ctx))
-		case a.opts.Optional && (errors.Is(err, errNoToken) || inCookie && errors.Is(err, core.ErrRefused)):
-			// A browser cannot leave its cookie out, and must still reach the login page.
-			next.ServeHTTP(w, r.WithContext(core.NewContext(r.Context(), core.Current{})))
-		default:
+		ctx, err := a.Authenticate(r.Context(), core.ClientOf(r))
+		if err != nil {
 			a.WriteError(w, err)
+			return
 		}
+		next.ServeHTTP(w, r.WithContext(ctx))
 	})
 }
 
-func (a *Adapter) accept(ctx context.Context, raw string, client core.Client) (context.Context, error) {
+// Authenticate is [Adapter.Middleware] for gRPC and the like. It finds the token
+// in client.Header, whose keys may be in any case, and returns the context for
+// the handler. After an error it returns ctx.
+func (a *Adapter) Authenticate(ctx context.Context, client core.Client) (context.Context, error) {
+	raw, inCookie, err := a.accessTokenOf(client.Header)
+	if err == nil {
+		ctx, err = a.verifyAndAccept(ctx, raw, client)
+	}
+	if a.opts.Optional && (errors.Is(err, errNoToken) || inCookie && errors.Is(err, core.ErrRefused)) {
+		// A browser cannot leave its cookie out, and must still reach the login page.
+		return core.NewContext(ctx, core.Current{}), nil
+	}
+	return ctx, err
+}
+
+func (a *Adapter) verifyAndAccept(ctx context.Context, raw string, client core.Client) (context.Context, error) {
 	claims, p, err := a.verify(raw)
 	if err != nil {
-		return nil, a.fail(ctx, client, err)
+		return ctx, a.fail(ctx, client, err)
 	}
-	current, err := a.resume(ctx, &p, client)
-	if err != nil {
-		return nil, err
-	}
-	return core.NewContext(context.WithValue(ctx, claimsKey{}, claims), current), nil
+	return a.accept(ctx, claims, &p, client)
 }
 
 // RefreshHandler serves [Adapter.Refresh] to a POST that has "refresh_token" in
@@ -82,7 +76,7 @@ func WriteTokens(w http.ResponseWriter, tokens Tokens) { writeJSON(w, http.Statu
 // a token that is missing or refused, 400 for a malformed request, and 503 in an
 // outage. Any other error gives 500, and goes to the tracker's OnError.
 func (a *Adapter) WriteError(w http.ResponseWriter, err error) {
-	const challenge = `Bearer realm="api"`
+	challenge := a.opts.Scheme + ` realm="api"`
 	describe := func(code, text string) {
 		w.Header().Set("WWW-Authenticate", challenge+`, error="`+code+`", error_description="`+text+`"`)
 	}

@@ -4,11 +4,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"strings"
-	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"github.com/tidwall/gjson"
 
 	"github.com/sessions/sessions/core"
 )
@@ -27,7 +24,7 @@ type Login struct {
 // Tokens is what a client gets. Its JSON is an OAuth 2 token response.
 type Tokens struct {
 	AccessToken  string `json:"access_token"`
-	TokenType    string `json:"token_type"`              // "Bearer"
+	TokenType    string `json:"token_type"`              // Options.Scheme
 	ExpiresIn    int64  `json:"expires_in"`              // seconds, of the access token
 	RefreshToken string `json:"refresh_token,omitempty"` // needs Options.RefreshTTL
 
@@ -42,89 +39,57 @@ func (a *Adapter) Issue(ctx context.Context, claims jwt.Claims, login Login) (To
 	if err != nil {
 		return Tokens{}, err
 	}
-	m := mark{id: core.NewID(g.subject, adapterName, rand.Text())}
+	m := newMark(g.subject)
 	// Signed first, so that a failure leaves no session behind.
 	tokens, err := a.tokens(g, m)
 	if err != nil {
 		return Tokens{}, err
 	}
-	if label, ok := core.LabelOf(ctx); ok && login.Method.Kind == "" {
-		label.SecondFactor = cmp.Or(login.Method.SecondFactor, label.SecondFactor)
-		login.Method = label
+	m, current, err := a.login(ctx, g, m, login)
+	if err == nil && !current.Verified {
+		tokens, err = a.tokens(g, m)
 	}
-	current, err := a.tracker.Login(ctx, core.Login{
-		Credential: m.credential(g.subject, g.sessionExpires), Client: login.Client,
-		Method: login.Method, Identity: login.Identity, Metadata: login.Metadata, Replaces: login.Replaces,
-	})
 	if err != nil {
 		return Tokens{}, err
-	}
-	if !current.Verified {
-		m.issued, m.expires = g.at, g.sessionExpires
-		if tokens, err = a.tokens(g, m); err != nil {
-			return Tokens{}, err
-		}
 	}
 	tokens.Session = current
 	return tokens, nil
 }
 
-// grant is a pair of tokens that is about to be issued.
-type grant struct {
-	claims         payload
-	subject        core.Subject
-	at             time.Time
-	refreshExpires time.Time
-	sessionExpires time.Time // when neither token is accepted any more
-}
-
-func (a *Adapter) newGrant(claims jwt.Claims) (*grant, error) {
-	if err := a.canSign(); err != nil {
-		return nil, err
-	}
-	p, err := a.encode(claims)
+// IssueClaims is [Adapter.Issue] where another library signs, and needs no keys.
+// It records a login, and returns a copy of the claims with "sid" added. Every
+// token that carries that "sid" belongs to the session, so a library that
+// refreshes by copying claims stays revocable. Claims without "exp" get one
+// from Options.Lifetime.
+func (a *Adapter) IssueClaims(ctx context.Context, claims map[string]any, login Login) (map[string]any, error) {
+	unsigned, g, err := a.unsignedGrant(claims)
 	if err != nil {
 		return nil, err
 	}
-	now := a.tracker.Now()
-	switch claim := a.missing(&p); {
-	case claim != "":
-		return nil, invalid("claims have no %q", claim)
-	case !p.expires.After(now):
-		return nil, invalid(`claim "exp" has passed: it is %s`, p.expires.UTC().Format(time.RFC3339))
-	case p.sid != "" && !strings.HasPrefix(p.sid, markFamily):
-		return nil, invalid(`claims have a "sid" of their own; sign them as before and they are adopted by it`)
+	m, _, err := a.login(ctx, g, newMark(g.subject), login)
+	if err != nil {
+		return nil, err
 	}
-	refreshExpires := now.Add(a.opts.RefreshTTL).Truncate(time.Second)
-	return &grant{
-		claims: p, subject: a.subject(p.subject), at: now,
-		refreshExpires: refreshExpires, sessionExpires: later(refreshExpires, p.expires.Add(a.opts.Leeway)),
-	}, nil
+	unsigned["sid"] = m.String()
+	return unsigned, nil
 }
 
-// tokens signs the grant, with a refresh token of the first generation.
-func (a *Adapter) tokens(g *grant, m mark) (Tokens, error) {
-	tokens, err := a.accessToken(g, m)
-	if err == nil && a.opts.RefreshTTL > 0 {
-		tokens.RefreshToken, err = a.refreshToken(g, m, 0)
+func newMark(subject core.Subject) mark {
+	return mark{id: core.NewID(subject, adapterName, rand.Text())}
+}
+
+// login records the session, and returns m as its tokens must carry it.
+func (a *Adapter) login(ctx context.Context, g *grant, m mark, login Login) (mark, core.Current, error) {
+	if label, ok := core.LabelOf(ctx); ok && login.Method.Kind == "" {
+		label.SecondFactor = cmp.Or(login.Method.SecondFactor, label.SecondFactor)
+		login.Method = label
 	}
-	return tokens, err
-}
-
-func (a *Adapter) accessToken(g *grant, m mark) (Tokens, error) {
-	k := &a.keys[0]
-	token, err := k.sign(k.header + "." + segment.EncodeToString(withSID(g.claims.json, m)))
-	return Tokens{AccessToken: token, TokenType: "Bearer", ExpiresIn: g.claims.expires.Unix() - g.at.Unix()}, err
-}
-
-// withSID copies every other claim byte for byte.
-func withSID(claims string, m mark) []byte {
-	text := []byte{'{'}
-	gjson.Parse(claims).ForEach(func(name, value gjson.Result) bool {
-		if name.Str != "sid" {
-			text = append(text, name.Raw+":"+value.Raw+","...)
-		}
-		return true
+	current, err := a.tracker.Login(ctx, core.Login{
+		Credential: m.credential(g.subject, g.sessionExpires()), Client: login.Client,
+		Method: login.Method, Identity: login.Identity, Metadata: login.Metadata, Replaces: login.Replaces,
 	})
-	return append(text, `"sid":"`+m.String()+`"}`...)
+	if !current.Verified {
+		m.issued, m.expires = g.at, g.sessionExpires()
+	}
+	return m, current, err
 }

@@ -43,8 +43,17 @@ func (a *Adapter) LogoutRequest(r *http.Request) error {
 	return cmp.Or(byAccess, byRefresh)
 }
 
+// LogoutContext is [Adapter.Logout] for the session that was accepted in ctx.
+func (a *Adapter) LogoutContext(ctx context.Context) error {
+	c, client, err := a.sessionIn(ctx)
+	if err != nil {
+		return err
+	}
+	return a.tracker.Logout(ctx, core.Logout{Credential: c, Client: client})
+}
+
 func (a *Adapter) logoutByAccessToken(r *http.Request) error {
-	raw, _, err := a.accessTokenOf(r)
+	raw, _, err := a.accessTokenOf(r.Header)
 	if err != nil {
 		return err
 	}
@@ -74,7 +83,12 @@ func (a *Adapter) logout(ctx context.Context, p *payload, client core.Client) er
 		return err
 	}
 	if c.Transient && !c.ExpiresAt.After(a.tracker.Now()) {
-		return nil // the session was this one token
+		// The session was this one token, unless it has been renewed since.
+		c.Adoptable = false
 	}
-	return a.tracker.Logout(ctx, core.Logout{Credential: c, Client: client})
+	err = a.tracker.Logout(ctx, core.Logout{Credential: c, Client: client})
+	if old, ok := a.former(p, &c); ok {
+		err = cmp.Or(err, a.tracker.Logout(ctx, core.Logout{Credential: old, Client: client}))
+	}
+	return err
 }

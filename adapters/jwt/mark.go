@@ -67,10 +67,3 @@ func (m mark) credential(subject core.Subject, expires time.Time) core.Credentia
 		Adoptable: !m.issued.IsZero(), IssuedAt: m.issued, ExpiresAt: later(expires, m.expires),
 	}
 }
-
-func later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
-}

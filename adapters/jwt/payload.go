@@ -3,96 +3,94 @@ package jwtadapter
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"math"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/tidwall/gjson"
-
-	"github.com/sessions/sessions/core"
 )
-
-// lastDate is where tokens that "never" expire are held: a day before the year
-// 10000, which JSON cannot write, so that there is room for the leeway.
-const lastDate = 253402214399
 
 // payload is what the adapter needs of a token's claims. It is read from their
 // JSON, because a struct drops "sid" and jwt.MapClaims rounds large numbers.
 type payload struct {
-	json                           string
-	subject, sid, jti, issuer      string
-	expires, issued, authenticated time.Time
+	json                      string
+	subject, sid, jti, issuer identifier
+	session                   identifier // by the first of Options.SessionClaims that it has
+	sessionClaim              string
+	notice                    bool // a logout token or a security event
+
+	expires       time.Time
+	issued        time.Time // of this token
+	firstIssued   time.Time // of the token that it renews
+	authenticated time.Time
+}
+
+// identifier is a string, or a number with all its digits.
+type identifier struct{ text, written string }
+
+func readIdentifier(value *gjson.Result) identifier {
+	if value.Type == gjson.Number {
+		return identifier{plainNumber(value.Raw), value.Raw}
+	}
+	return identifier{value.Str, value.Str}
 }
 
 // readPayload takes valid JSON. gjson skims it in a fraction of the time that
 // decoding it again would take.
-func readPayload(text, subjectClaim string) payload {
-	p := payload{json: text}
+func (a *Adapter) readPayload(text string) payload {
+	p, rank := payload{json: text}, len(a.opts.SessionClaims)
+	var issuedAt, notBefore, factor time.Time
 	gjson.Parse(text).ForEach(func(name, value gjson.Result) bool {
 		switch name.Str {
 		case "sid":
-			p.sid = identifier(&value)
+			p.sid = readIdentifier(&value)
 		case "jti":
-			p.jti = identifier(&value)
+			p.jti = readIdentifier(&value)
 		case "iss":
-			p.issuer = identifier(&value)
+			p.issuer = readIdentifier(&value)
 		case "exp":
 			p.expires = date(seconds(&value))
 		case "iat":
-			p.issued = pastDate(seconds(&value))
+			p.issued = pastDate(&value)
+		case "orig_iat":
+			p.firstIssued = pastDate(&value)
+		case "issued_at", "issuedAt", "IssuedAt":
+			issuedAt = pastDate(&value)
+		case "nbf":
+			notBefore = pastDate(&value)
 		case "auth_time":
-			p.authenticated = pastDate(seconds(&value))
+			p.authenticated = pastDate(&value)
+		case "amr":
+			factor = firstFactor(&value)
+		case "typ":
+			p.notice = p.notice || noticeType(value.Str)
+		case "events":
+			p.notice = p.notice || securityEvents(&value)
 		}
-		if name.Str == subjectClaim {
-			p.subject = identifier(&value)
+		if name.Str == a.opts.SubjectClaim {
+			p.subject = readIdentifier(&value)
+		}
+		if i := slices.Index(a.opts.SessionClaims, name.Str); i >= 0 && i <= rank {
+			if id := readIdentifier(&value); id.text != "" {
+				p.session, p.sessionClaim, rank = id, name.Str, i
+			}
 		}
 		return true
 	})
+	p.issued = cmp.Or(p.issued, issuedAt, p.firstIssued, notBefore)
+	p.authenticated = cmp.Or(p.authenticated, factor)
 	return p
-}
-
-// identifier reads a string, or a number with all its digits.
-func identifier(value *gjson.Result) string {
-	if value.Type == gjson.Number {
-		return value.Raw
-	}
-	return value.Str
-}
-
-// seconds reads a number, which golang-jwt also accepts in quotes.
-func seconds(value *gjson.Result) float64 {
-	if value.Type == gjson.True {
-		return 0
-	}
-	return value.Float()
-}
-
-func date(unix float64) time.Time {
-	if unix > 0 {
-		whole, fraction := math.Modf(min(unix, lastDate))
-		return time.Unix(int64(whole), int64(fraction*1e9))
-	}
-	return time.Time{}
-}
-
-// pastDate also reads the milli-, micro- or nanoseconds that some issuers write.
-// As seconds they would be younger than every cut-off, and always a recent sign-in.
-func pastDate(unix float64) time.Time {
-	for _, perSecond := range [...]float64{1, 1e3, 1e6, 1e9} {
-		if unix/perSecond <= lastDate {
-			return date(unix / perSecond)
-		}
-	}
-	return time.Time{}
 }
 
 // payloadOf reads a token that has been verified.
 func (a *Adapter) payloadOf(token *jwt.Token) (payload, error) {
 	if token.Raw == "" {
-		return a.payloadOfMap(token.Claims)
+		p, err := a.payloadOfMap(token.Claims)
+		typ, _ := token.Header["typ"].(string)
+		p.notice = p.notice || noticeType(typ)
+		return p, err
 	}
 	if len(token.Raw) > maxToken {
 		return payload{}, refused(errTooLong)
@@ -101,12 +99,23 @@ func (a *Adapter) payloadOf(token *jwt.Token) (payload, error) {
 	if err != nil {
 		return payload{}, refused(jwt.ErrTokenMalformed)
 	}
-	return readPayload(string(text), a.opts.SubjectClaim), nil
+	return a.readToken(token.Raw, text), nil
+}
+
+func (a *Adapter) readToken(raw string, claims []byte) payload {
+	p := a.readPayload(string(claims))
+	ownHeader := len(a.keys) > 0 && strings.HasPrefix(raw, a.keys[0].header) // which need not be decoded
+	p.notice = p.notice || !ownHeader && noticeHeader(raw)
+	return p
 }
 
 func payloadSegment(token string) ([]byte, error) {
 	_, rest, _ := strings.Cut(token, ".")
 	encoded, _, _ := strings.Cut(rest, ".")
+	return decodeSegment(encoded)
+}
+
+func decodeSegment(encoded string) ([]byte, error) {
 	return segment.DecodeString(strings.TrimRight(encoded, "=")) // the application's parser may allow padding
 }
 
@@ -118,7 +127,7 @@ func (a *Adapter) payloadOfMap(claims jwt.Claims) (payload, error) {
 	if number, ok := all[a.opts.SubjectClaim].(float64); ok && math.Abs(number) >= 1<<53 {
 		return payload{}, invalid("claim %q may have been rounded: give the token's Raw, or decode it as a json.Number", a.opts.SubjectClaim)
 	}
-	return a.encode(all)
+	return a.encode(withNumericDates(all, time.Microsecond))
 }
 
 func (a *Adapter) encode(claims jwt.Claims) (payload, error) {
@@ -129,7 +138,7 @@ func (a *Adapter) encode(claims jwt.Claims) (payload, error) {
 	if text[0] != '{' {
 		return payload{}, invalid("claims are nil, or do not encode as a JSON object")
 	}
-	return readPayload(string(text), a.opts.SubjectClaim), nil
+	return a.readPayload(string(text)), nil
 }
 
 // missing names a required claim that p lacks, if there is one.
@@ -137,49 +146,8 @@ func (a *Adapter) missing(p *payload) string {
 	switch {
 	case p.expires.IsZero():
 		return "exp"
-	case p.subject == "":
+	case p.subject.text == "":
 		return a.opts.SubjectClaim
 	}
 	return ""
-}
-
-// credential describes the token to the tracker.
-func (a *Adapter) credential(p *payload) (core.Credential, error) {
-	if claim := a.missing(p); claim != "" {
-		return core.Credential{}, refused(fmt.Errorf("%w: %s", jwt.ErrTokenRequiredClaimMissing, claim))
-	}
-	subject, expires := a.subject(p.subject), p.expires.Add(a.opts.Leeway)
-	if strings.HasPrefix(p.sid, markFamily) {
-		m, err := parseMark(p.sid)
-		if err != nil {
-			return core.Credential{}, refused(err)
-		}
-		return m.credential(subject, expires), nil
-	}
-
-	c := core.Credential{Subject: subject, Adapter: adapterName, Adoptable: true}
-	kind, name := "sid", p.sid
-	if p.sid != "" {
-		// The session spans many tokens, so this one's expiry says nothing of
-		// its end, and the sign-in is a better date than this token's.
-		c.IssuedAt = cmp.Or(p.authenticated, p.issued)
-	} else {
-		c.IssuedAt, c.ExpiresAt, c.Transient = p.issued, expires, true
-		if kind, name = "jti", p.jti; name == "" {
-			kind, name = "content", canonical(p.json)
-		}
-	}
-	c.Key = kind + ":" + strconv.Itoa(len(p.issuer)) + ":" + p.issuer + ":" + name
-	return c, nil
-}
-
-// canonical gives claims one spelling, whether they came in a token or in a
-// map. The token itself will not do: several signatures verify for one content.
-func canonical(text string) string {
-	var claims jwt.MapClaims
-	if json.Unmarshal([]byte(text), &claims) != nil {
-		return text
-	}
-	sorted, _ := json.Marshal(claims) // it has just been decoded
-	return string(sorted)
 }

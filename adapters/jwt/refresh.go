@@ -64,6 +64,9 @@ func (a *Adapter) Refresh(ctx context.Context, refreshToken string, client core.
 	if err != nil {
 		return Tokens{}, err
 	}
+	if g.claims.subject.written == subject.ID {
+		g.subject = subject // the session may be from when each spelling of a number was a subject
+	}
 	if g.subject != subject {
 		return Tokens{}, invalid("the ClaimsFunc returned another subject's claims")
 	}
@@ -74,7 +77,7 @@ func (a *Adapter) Refresh(ctx context.Context, refreshToken string, client core.
 	}
 
 	current, generation, err := a.tracker.Rotate(ctx, core.Rotation{
-		Credential: old.mark.credential(subject, g.sessionExpires), Client: client,
+		Credential: old.mark.credential(subject, g.sessionExpires()), Client: client,
 		Generation: old.Generation, Grace: a.opts.RefreshGrace,
 	})
 	if err != nil {

@@ -10,9 +10,13 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"unicode"
 )
 
-const refreshField = "refresh_token"
+const (
+	authorization = "Authorization"
+	refreshField  = "refresh_token"
+)
 
 var errNoToken = refused(errors.New("the request has no token"))
 
@@ -23,33 +27,51 @@ type badRequest string
 func (b badRequest) Error() string { return string(b) }
 
 // accessTokenOf finds the token in the header, or else in the cookie.
-func (a *Adapter) accessTokenOf(r *http.Request) (token string, inCookie bool, err error) {
-	for _, line := range r.Header["Authorization"] {
-		const scheme = "Bearer"
+func (a *Adapter) accessTokenOf(header http.Header) (token string, inCookie bool, err error) {
+	for _, line := range linesOf(header, a.opts.Header) {
 		line = strings.TrimSpace(line)
-		if len(line) < len(scheme) || !strings.EqualFold(line[:len(scheme)], scheme) {
-			continue
+		scheme, found := line, ""
+		if space := strings.IndexFunc(line, unicode.IsSpace); space >= 0 {
+			scheme, found = line[:space], strings.TrimSpace(line[space:])
 		}
-		rest := line[len(scheme):]
-		switch trimmed := strings.TrimSpace(rest); {
-		case rest == "":
-			return "", false, refused(badRequest("the bearer token is empty"))
-		case len(trimmed) == len(rest): // another scheme, which begins alike
-		case token != "":
-			return "", false, refused(badRequest("there is more than one bearer token"))
+		switch {
+		case strings.EqualFold(scheme, a.opts.Scheme):
+			if found == "" {
+				return "", false, refused(badRequest("the bearer token is empty"))
+			}
+		case a.opts.Header != authorization && found == "" && line != "":
+			found = line
 		default:
-			token = trimmed
+			continue // another scheme
 		}
+		if token != "" {
+			return "", false, refused(badRequest("there is more than one bearer token"))
+		}
+		token = found
 	}
 	if token != "" {
 		return token, false, nil
 	}
 	if a.opts.Cookie != "" {
+		r := http.Request{Header: http.Header{"Cookie": linesOf(header, "Cookie")}}
 		if cookie, err := r.Cookie(a.opts.Cookie); err == nil && cookie.Value != "" {
 			return cookie.Value, true, nil
 		}
 	}
 	return "", false, errNoToken
+}
+
+// linesOf takes keys in any case: those of gRPC's metadata are in lower case.
+func linesOf(header http.Header, name string) (lines []string) {
+	if lines, ok := header[name]; ok {
+		return lines
+	}
+	for key, more := range header {
+		if strings.EqualFold(key, name) {
+			lines = append(lines, more...)
+		}
+	}
+	return lines
 }
 
 // refreshTokenOf finds the token in a form or JSON body, which it leaves

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/golang-jwt/jwt/v5"
 
@@ -21,21 +22,50 @@ func (a *Adapter) Resume(ctx context.Context, token *jwt.Token, client core.Clie
 	if err != nil {
 		return core.Current{}, err
 	}
-	return a.resume(ctx, &p, client)
+	_, current, err := a.resume(ctx, &p, client)
+	return current, err
 }
 
-func (a *Adapter) resume(ctx context.Context, p *payload, client core.Client) (core.Current, error) {
-	c, err := a.credential(p)
-	if err != nil {
-		return core.Current{}, a.fail(ctx, client, err)
+// Admit is [Adapter.Resume] for a request whose token another library has
+// verified. Pass all of its claims. If the session is live, r gets a new context
+// that has it, as behind the middleware.
+func (a *Adapter) Admit(r *http.Request, claims map[string]any) error {
+	if len(claims) == 0 {
+		return errNoToken
 	}
-	current, err := a.tracker.Resume(ctx, core.Resume{Credential: c, Client: client, AuthenticatedAt: p.authenticated})
+	p, err := a.payloadOfMap(jwt.MapClaims(claims))
+	if err != nil {
+		return err
+	}
+	ctx, err := a.accept(r.Context(), jwt.MapClaims(claims), &p, core.ClientOf(r))
+	if err == nil {
+		*r = *r.WithContext(ctx)
+	}
+	return err
+}
+
+func (a *Adapter) resume(ctx context.Context, p *payload, client core.Client) (c core.Credential, current core.Current, err error) {
+	if c, err = a.credential(p); err != nil {
+		return c, current, a.fail(ctx, client, err)
+	}
+	r := core.Resume{Credential: c, Client: client, AuthenticatedAt: p.authenticated}
+	if old, ok := a.former(p, &c); ok {
+		current, err = a.resumeEither(ctx, r, old)
+	} else {
+		current, err = a.tracker.Resume(ctx, r)
+	}
 	if errors.Is(err, core.ErrInvalid) {
 		// The subject is too long, which is the token's fault and not the caller's.
 		err = a.fail(ctx, client, refused(err))
+	} else if refusal, ok := errors.AsType[*core.Refusal](err); ok && c.Adoptable && c.IssuedAt.IsZero() && refusal.Reason != core.ReasonLogout {
+		a.undated.Do(func() { a.tracker.Report(errUndated) })
 	}
-	return current, err
+	return c, current, err
 }
+
+var errUndated = errors.New(`jwtadapter: a token with no date was refused. After a password change or "revoke all", ` +
+	`such a user's fresh tokens are refused too, as nothing shows that they are newer. ` +
+	`Add "iat" to the claims, or set Options.Lifetime to the longest that a token lasts`)
 
 // trust reads a token that the application says it has verified.
 func (a *Adapter) trust(token *jwt.Token) (payload, error) {

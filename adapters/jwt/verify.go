@@ -25,8 +25,8 @@ func (a *Adapter) verify(raw string) (jwt.Claims, payload, error) {
 	if err != nil || decodeClaims(text, claims) != nil {
 		return nil, payload{}, refused(jwt.ErrTokenMalformed)
 	}
-	p := readPayload(string(text), a.opts.SubjectClaim)
-	if len(a.opts.Issuers) > 0 && !slices.Contains(a.opts.Issuers, p.issuer) {
+	p := a.readToken(raw, text)
+	if len(a.opts.Issuers) > 0 && !slices.Contains(a.opts.Issuers, p.issuer.written) {
 		return nil, payload{}, refused(jwt.ErrTokenInvalidIssuer)
 	}
 	if err := a.validator.Validate(claims); err != nil {
