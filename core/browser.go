@@ -6,6 +6,10 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/sessions/sessions/core/internal/clientaddr"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
 )
 
 const (
@@ -29,7 +33,7 @@ type DeviceCookie struct {
 func (d DeviceCookie) cookie(value string) *http.Cookie {
 	return &http.Cookie{
 		Name: cmp.Or(d.Name, defaultDeviceCookie), Value: value, Domain: d.Domain, Path: "/",
-		MaxAge: int(longestCookie.Seconds()), HttpOnly: true, Secure: !d.Insecure, SameSite: http.SameSiteLaxMode,
+		MaxAge: int(rules.LongestCookie.Seconds()), HttpOnly: true, Secure: !d.Insecure, SameSite: http.SameSiteLaxMode,
 	}
 }
 
@@ -63,7 +67,7 @@ func (t *Tracker) Recognize(w http.ResponseWriter, r *http.Request, method Metho
 // plainLocalhost may believe any header, as one can only make the cookie stricter.
 func plainLocalhost(r *http.Request) bool {
 	host := (&url.URL{Host: r.Host}).Hostname()
-	return (host == "localhost" || parseIP(host).IsLoopback()) && r.TLS == nil &&
+	return (host == "localhost" || clientaddr.Parse(host).IsLoopback()) && r.TLS == nil &&
 		r.Header.Get("X-Forwarded-Proto") != "https" && !strings.HasPrefix(r.Header.Get("Origin"), "https:")
 }
 
@@ -81,7 +85,7 @@ func (t *Tracker) deviceCookie(h http.Header) (token string, last Method) {
 		return "", Method{}
 	}
 	token, rest, _ := strings.Cut(cookie.Value, ".")
-	if len(token) != deviceTokenLength || strings.Trim(strings.ToLower(token), alphabet) != "" {
+	if len(token) != deviceTokenLength || strings.Trim(strings.ToLower(token), text.Alphabet) != "" {
 		return "", Method{}
 	}
 	kind, provider, _ := strings.Cut(rest, ".")

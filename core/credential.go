@@ -3,6 +3,10 @@ package core
 import (
 	"cmp"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/codec"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
 )
 
 // Credential describes what a client presents, once the host has verified it.
@@ -29,6 +33,14 @@ type Credential struct {
 	// ExpiresAt is when the host stops accepting the credential, and must be
 	// reported again when it moves. Zero means after 400 idle days.
 	ExpiresAt time.Time
+	// Leeway is how far back the issuer may date a credential. One that is within
+	// it of a cut-off is refused, but a later one with its key still has a chance.
+	Leeway time.Duration
+	// AuthTime is when the subject last authenticated, for an issuer that keeps
+	// one key across sign-ins. To Resume and Logout, a time later than a live
+	// session's is a re-authentication, and one later than a session's end names a
+	// new session, with an ID of its own.
+	AuthTime time.Time
 
 	// Transient marks one of a stream of short-lived tokens. Such sessions have
 	// a cap of their own, so they push out no real device, and expire without an event.
@@ -61,6 +73,9 @@ func (c *Credential) resolve() error {
 	if c.ExpiresAt.After(lastExpiry) {
 		c.ExpiresAt = lastExpiry
 	}
+	if !c.AuthTime.IsZero() {
+		c.AuthTime = codec.Stamp(c.AuthTime)
+	}
 	c.Key = "" // so that nothing queued holds a secret
 	return nil
 }
@@ -75,20 +90,22 @@ func checkAdapter(name string) error {
 	return nil
 }
 
-// newRecord starts the session of a credential that the index has not seen.
-func (c *Credential) newRecord(from origin, now time.Time) record {
-	// A date in the future would pass every cut-off to come.
-	issued := earlier(cmp.Or(stamp(c.IssuedAt), now), now)
-	return record{
-		Session: Session{
-			ID: c.ID, Subject: c.Subject, Adapter: c.Adapter, UpstreamID: c.UpstreamID,
-			Method:    Method{Kind: MethodUnknown},
-			UserAgent: from.userAgent, Device: from.device, FirstIP: from.ip, IP: from.ip, Place: from.place,
-			CreatedAt: issued, LastSeenAt: now, ExpiresAt: stamp(c.ExpiresAt),
-		},
-		undated: c.IssuedAt.IsZero(), transient: c.Transient,
-		browser: secretDigest(c.ID, from.browser), firstCountry: from.place.Country,
+// record starts the session of a credential that the index has not seen.
+func (c *Credential) record(from origin, now time.Time) rules.Record {
+	return rules.Record{
+		ID: string(c.ID), Subject: rules.Subject(c.Subject), Adapter: c.Adapter, UpstreamID: c.UpstreamID,
+		Method: rules.Method{Kind: rules.UnknownMethod}, Origin: from.Origin, FirstIP: from.IP, FirstCountry: from.Place.Country,
+		CreatedAt: notAfter(cmp.Or(c.IssuedAt, now), now), LastSeenAt: now, ExpiresAt: codec.Stamp(c.ExpiresAt), AuthTime: c.AuthTime,
+		Undated: c.IssuedAt.IsZero(), Transient: c.Transient, Browser: secretDigest(c.ID, from.browser),
 	}
+}
+
+// notAfter keeps a reported time out of the future, where it would pass every cut-off to come.
+func notAfter(at, now time.Time) time.Time {
+	if at.After(now) {
+		return now
+	}
+	return codec.Stamp(at)
 }
 
 // secretDigest differs by subject, so that a shared browser links no accounts.
@@ -96,6 +113,6 @@ func secretDigest(id ID, secret string) string {
 	if secret == "" {
 		return ""
 	}
-	sum := digest("secret", id.bucket(), secret)
+	sum := text.Digest("secret", id.bucket(), secret)
 	return string(sum[:12])
 }

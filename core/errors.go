@@ -3,6 +3,8 @@ package core
 import (
 	"errors"
 	"fmt"
+
+	"github.com/sessions/sessions/core/internal/guard"
 )
 
 var (
@@ -10,7 +12,7 @@ var (
 	ErrRefused = errors.New("sessions: session refused")
 	// ErrUnavailable means that the store failed or did not answer in time. It
 	// says nothing about the session, so never clear a credential because of it.
-	ErrUnavailable = errors.New("sessions: store unavailable")
+	ErrUnavailable = guard.ErrUnavailable
 	// ErrNotFound means that there is no such session, or that it is another subject's.
 	ErrNotFound = errors.New("sessions: no such session")
 	// ErrInvalid matches errors in the caller's input; the message names the field.
@@ -39,6 +41,13 @@ func tooLong(field string, size, limit int) error {
 	return invalid(fmt.Sprintf("%s has %d bytes; the limit is %d", field, size, limit))
 }
 
-func unavailable(op string, cause error) error {
-	return fmt.Errorf("%w: %s: %w", ErrUnavailable, op, cause)
-}
+// The limits on input, in bytes. docs/limits.md lists them for users.
+const (
+	maxSubject   = 1024
+	maxName      = 256 // a scope, adapter, actor or upstream ID
+	maxLabel     = 64  // a provider, factor, reason, or part of a device or place
+	maxUserAgent = 512
+	maxMetadata  = 1024 // all keys and values
+	maxMetaKeys  = 16
+	maxTaskData  = 8 << 10
+)

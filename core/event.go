@@ -19,6 +19,8 @@ type Event struct {
 	Adapter  string
 	Identity string // as typed, trimmed and case-folded
 	Method   Method
+	// Impersonator is who acted as the subject in this session, if anyone.
+	Impersonator Subject
 
 	UserAgent string
 	Device    device.Device
@@ -66,33 +68,3 @@ const (
 	FailureCSRF             FailureReason = "csrf_violation"
 	FailureOther            FailureReason = "other"
 )
-
-func ipTag(ip netip.Addr) Tag {
-	if !ip.IsValid() {
-		return Tag{}
-	}
-	sum := digest("ip", ip.String())
-	return Tag(sum[:])
-}
-
-func identityTag(scope, identity string) Tag {
-	if identity == "" {
-		return Tag{}
-	}
-	sum := digest("identity", scope, identity)
-	return Tag(sum[:])
-}
-
-// entry gives the event its ID and returns it as a store holds it.
-func (t *Tracker) entry(e *Event) Entry {
-	id := newEntryID(e.At, t.sequence.Add(1))
-	e.ID = id.String()
-	return Entry{ID: id, IP: ipTag(e.IP), Identity: identityTag(e.Subject.Scope, e.Identity), Data: encode(e.fields)}
-}
-
-func (t *Tracker) retention(now time.Time) Retention {
-	return Retention{
-		Oldest: newEntryID(now.Add(-t.opts.Retention), 0), TTL: t.opts.Retention,
-		BucketEntries: maxTrail, FailureBytes: t.opts.FailureBudget,
-	}
-}

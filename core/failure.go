@@ -3,6 +3,11 @@ package core
 import (
 	"context"
 	"strings"
+
+	"github.com/sessions/sessions/core/internal/guard"
+	"github.com/sessions/sessions/core/internal/queue"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
 )
 
 // Failure says that an attempt to authenticate failed.
@@ -14,6 +19,9 @@ type Failure struct {
 	Reason   FailureReason // FailureCredentials if empty
 	Method   Method
 	Client   Client
+	// Key is optional, for a report that may come twice, as a webhook may: an
+	// adapter's failures with the same key are one event. Only a digest is stored.
+	Key string
 }
 
 // Failure adds the attempt to the trail. In an outage it is queued, so the only
@@ -25,40 +33,40 @@ func (t *Tracker) Failure(ctx context.Context, f Failure) error {
 	if len(f.Scope) > maxName {
 		return tooLong("Failure.Scope", len(f.Scope), maxName)
 	}
-	from := t.origin(ctx, f.Client, "")
-	e := Event{
-		Kind: EventFailure, At: t.now(), Subject: Subject{Scope: scopeOrDefault(f.Scope)}, Adapter: f.Adapter,
-		Identity: normalIdentity(f.Identity), Method: f.Method.normal(), Failure: f.Reason.normal(),
-		UserAgent: from.userAgent, Device: from.device, IP: from.ip, Place: from.place,
+	defer t.afterClose(ctx)
+	e := rules.Event{
+		Kind: rules.KindFailure, At: t.now(), Subject: rules.Subject{Scope: scopeOrDefault(f.Scope)}, Adapter: f.Adapter,
+		Identity: text.Identity(f.Identity), Method: f.Method.stored(), Failure: string(f.Reason.normal()), Origin: t.origin(ctx, f.Client, "").Origin,
 	}
-	entry := t.entry(&e)
+	entry, key := t.trail.Entry(&e), ""
+	if f.Key != "" {
+		key = text.Short("failure", f.Adapter, e.Subject.Scope, f.Key)
+	}
 	store := func(ctx context.Context) error {
-		keep := t.retention(t.now())
-		err := t.do(ctx, "add_failure", func(ctx context.Context) error { return t.store.AddFailure(ctx, entry, keep) })
-		if err == nil {
+		news, err := t.trail.AddFailure(ctx, entry, key)
+		if news {
 			t.emit(e)
 		}
 		return err
 	}
-
-	err := errSkipped
-	if !t.reads.open() && !t.writes.open() {
+	err := guard.ErrSkipped
+	if !t.guard.SkipsReads() && !t.guard.SkipsWrites() {
 		err = store(context.WithoutCancel(ctx))
 	}
 	if err != nil {
 		t.reportOutage(err)
-		t.postpone(deferred{run: store})
+		t.backlog.Add(queue.Item{Class: queue.Anonymous, Run: store})
 	}
 	return nil
 }
 
 func (r FailureReason) normal() FailureReason {
-	text := strings.ToLower(strings.TrimSpace(string(r)))
+	word := strings.ToLower(strings.TrimSpace(string(r)))
 	switch {
-	case text == "":
+	case word == "":
 		return FailureCredentials
-	case len(text) > maxLabel || strings.Trim(text, "abcdefghijklmnopqrstuvwxyz0123456789_") != "":
+	case len(word) > maxLabel || strings.Trim(word, "abcdefghijklmnopqrstuvwxyz0123456789_") != "":
 		return FailureOther
 	}
-	return FailureReason(text)
+	return FailureReason(word)
 }

@@ -5,6 +5,13 @@ import (
 	"context"
 	"maps"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/codec"
+	"github.com/sessions/sessions/core/internal/queue"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
+	"github.com/sessions/sessions/core/internal/trail"
+	"github.com/sessions/sessions/core/internal/writer"
 )
 
 // Login says that someone authenticated.
@@ -15,6 +22,8 @@ type Login struct {
 	// Identity is what was typed, such as an email address. It ties failures
 	// to the subject's history.
 	Identity string
+	// Aliases are the account's other identities, 16 at most, which do the same.
+	Aliases []string
 	// Metadata that is past its limit is left out, and reported.
 	Metadata Metadata
 	// AuthenticatedAt is for a login that is reported late. A later time for a
@@ -25,6 +34,37 @@ type Login struct {
 	Replaces ID
 	// Remember describes the application's remember-me token, if there is one.
 	Remember Remember
+	// Carried is set if the subject arrived without authenticating.
+	Carried *Carried
+}
+
+// Remember describes an application's own remember-me token.
+type Remember struct {
+	// Token is the token that was used, or that this login hands out. Only a
+	// digest is stored. It is optional, and tells browsers apart when the device
+	// cookie is gone.
+	Token string
+	// Used says that the token, not the user, made this login. The browser then
+	// rejoins its live session, whose ID the result has. It is refused if its
+	// last session ended other than by expiry, or if the token is older than the
+	// subject's cut-off. In an outage the error matches ErrUnavailable.
+	Used bool
+	// IssuedAt is when the token that was used was issued. If that is unknown, a
+	// token that no login has handed out counts as older than any revocation.
+	IssuedAt time.Time
+}
+
+// Carried describes a sign-in that comes from an earlier one, as with an account
+// switcher or "log in as". It is refused if that one is older than the subject's
+// cut-off, and in an outage the error matches [ErrUnavailable]. Unless it is an
+// impersonation it is listed as adopted, and leaves no event.
+type Carried struct {
+	// AuthenticatedAt is when someone last authenticated. Zero counts as older than any cut-off.
+	AuthenticatedAt time.Time
+	// Actor and ActorSession make it an impersonation, which ends when that
+	// session does. It raises no alert, supersedes nothing and is outside the cap.
+	Actor        Subject
+	ActorSession ID
 }
 
 // Login stores a session and its event. Repeating it changes nothing.
@@ -41,140 +81,67 @@ func (t *Tracker) Login(ctx context.Context, l Login) (Current, error) {
 	if !c.ID.BelongsTo(c.Subject) {
 		return Current{}, invalid("Credential.ID was not made for Credential.Subject")
 	}
-	in := t.newLogin(ctx, &l)
-	op := &operation{bucket: c.ID.bucket(), apply: in.apply, before: in.before, global: in.late || in.remembered}
-	_, err := t.updateInHook(ctx, op)
-	if in.refusal != nil {
-		return Current{}, in.refusal
-	}
-	if err == nil {
-		return in.current, nil
-	}
-	if refusal := t.cache.refusal(c.ID); refusal != nil {
-		return Current{}, refusal
-	}
-	if in.remembered {
-		// The token could not be checked, so it must not become a fresh login.
+	defer t.afterClose(ctx)
+	if err := t.checkActor(ctx, &l); err != nil {
 		return Current{}, err
 	}
-	in.late, op.global = true, true
-	t.retryLater(op, err)
+	op := t.loginOp(ctx, &l)
+	answer, err := t.writer.Do(ctx, c.ID.bucket(), op, writer.Hook)
+	if answer.Record != nil && (err == nil || !answer.Accepted) {
+		return verdict(answer.Result, c.Subject)
+	}
+	if end, ended := t.reader.Ended(string(c.ID)); ended {
+		return Current{}, &Refusal{Reason: Reason(end.Reason)}
+	}
+	if op.Remembered || op.Fresh.Carried {
+		return Current{}, err // what it rests on could not be checked, so it must not become a fresh login
+	}
+	t.reportOutage(err)
+	op.Queued, op.Fresh.Tracked = true, false
+	t.writer.Later(c.ID.bucket(), op, queue.Ordinary, "")
 	return Current{ID: c.ID, Subject: c.Subject}, nil
 }
 
-// login is one call of Login, as it is applied to the account.
-type login struct {
-	fresh      record
-	replaces   ID
-	late       bool // it happened earlier, so a cut-off may have come since
-	reauth     bool
-	remembered bool
-	tokenAt    time.Time
-
-	current Current
-	refusal error
+func (t *Tracker) checkActor(ctx context.Context, l *Login) error {
+	if l.Carried == nil || l.Carried.Actor == (Subject{}) && l.Carried.ActorSession == "" {
+		return nil
+	}
+	actor := Credential{Subject: l.Carried.Actor.normal(), ID: l.Carried.ActorSession}
+	if actor.Subject.check() != nil || !actor.ID.BelongsTo(actor.Subject) || actor.ID == l.Credential.ID {
+		return invalid("Carried.ActorSession must be a session of Carried.Actor")
+	}
+	_, err := t.check(context.WithoutCancel(ctx), &Resume{Credential: actor, Passive: true}, t.now())
+	return err
 }
 
-func (t *Tracker) newLogin(ctx context.Context, l *Login) *login {
-	r := l.Credential.newRecord(t.origin(ctx, l.Client, l.Credential.ID), t.now())
-	r.undated = false
-	r.Method, r.Identity = l.Method.normal(), normalIdentity(l.Identity)
-	r.remember = secretDigest(r.ID, l.Remember.Token)
-	if !l.Remember.Used {
-		r.AuthenticatedAt = earlier(cmp.Or(stamp(l.AuthenticatedAt), r.CreatedAt), r.LastSeenAt)
+func (t *Tracker) loginOp(ctx context.Context, l *Login) rules.Login {
+	c, now := &l.Credential, t.now()
+	op := rules.Login{
+		Fresh: c.record(t.origin(ctx, l.Client, c.ID), now), Replaces: string(l.Replaces),
+		Aliases: each(l.Aliases[:min(len(l.Aliases), trail.MaxIdentities)], text.Identity),
+		Late:    !c.IssuedAt.IsZero(), Reauth: !l.AuthenticatedAt.IsZero(), Remembered: l.Remember.Used, TokenAt: codec.Stamp(l.Remember.IssuedAt),
 	}
-	r.LastSeenAt = later(r.CreatedAt, r.AuthenticatedAt)
+	r := &op.Fresh
+	r.Undated, r.Tracked = false, !c.Adoptable && !op.Late
+	r.Method, r.Identity, r.Remember = l.Method.stored(), text.Identity(l.Identity), secretDigest(c.ID, l.Remember.Token)
+	switch from := l.Carried; {
+	case from != nil && from.ActorSession != "":
+		r.Impersonator, r.ActorSession, r.Browser = rules.Subject(from.Actor.normal()), string(from.ActorSession), ""
+		fallthrough
+	case from != nil:
+		r.Carried, r.Adopted, r.AuthenticatedAt = true, r.ActorSession == "", notAfter(from.AuthenticatedAt, now)
+	case !l.Remember.Used:
+		r.AuthenticatedAt = notAfter(cmp.Or(l.AuthenticatedAt, r.CreatedAt), now)
+	}
+	if r.LastSeenAt = r.CreatedAt; r.AuthenticatedAt.After(r.CreatedAt) {
+		r.LastSeenAt = r.AuthenticatedAt
+	}
 	if err := l.Metadata.check(); err != nil {
 		t.Report(err)
 	} else {
 		r.Metadata = maps.Clone(l.Metadata)
 	}
-	return &login{
-		fresh: r, replaces: l.Replaces, late: !l.Credential.IssuedAt.IsZero(), reauth: !l.AuthenticatedAt.IsZero(),
-		remembered: l.Remember.Used, tokenAt: stamp(l.Remember.IssuedAt),
-	}
-}
-
-func (in *login) before(a *account) {
-	if r := a.find(in.fresh.ID); r != nil && r.Live() && in.reauth {
-		r.extend(in.fresh.ExpiresAt)
-	}
-}
-
-func (in *login) apply(a *account) {
-	in.current, in.refusal = Current{}, nil
-	r := a.find(in.fresh.ID)
-	if r == nil && in.remembered {
-		if r, in.refusal = in.recall(a); in.refusal != nil {
-			return
-		}
-	}
-	switch {
-	case r == nil:
-		r = in.create(a)
-	case in.remembered:
-		if r.Live() {
-			in.rejoin(r)
-		}
-	case r.Adopted:
-		in.complete(a, r)
-	case r.Live() && in.reauth:
-		r.authenticated(in.fresh.Method, in.fresh.AuthenticatedAt)
-		a.stale = a.stale || r.changed
-	}
-	in.current, in.refusal = r.verdict(a.now)
-}
-
-func (in *login) create(a *account) *record {
-	r := new(in.fresh)
-	cutoff, barred := a.barrier(r)
-	if barred = barred && in.late; barred && a.forgot(r) {
-		a.bar(r, cutoff)
-		return r
-	}
-	a.events = append(a.events, a.loginEvent(r))
-	a.add(r)
-	if barred {
-		a.end(r, cutoff)
-		return r
-	}
-	if a.expire(); r.Live() {
-		in.supersede(a, r)
-		a.enforceCap(r, !in.late)
-	}
-	return r
-}
-
-// complete gives its login to a session that was adopted before the login arrived.
-func (in *login) complete(a *account, r *record) {
-	if a.forgot(&in.fresh) {
-		return
-	}
-	a.events = append(a.events, a.loginEvent(&in.fresh))
-	r.Adopted, r.changed = false, true
-	if !r.Live() {
-		return
-	}
-	f := &in.fresh
-	r.authenticated(f.Method, f.AuthenticatedAt)
-	r.extend(f.ExpiresAt)
-	r.Identity, r.Metadata, r.remember, r.browser = f.Identity, f.Metadata, f.remember, cmp.Or(f.browser, r.browser)
-	r.FirstIP, r.firstCountry = cmp.Or(f.FirstIP, r.FirstIP), cmp.Or(f.firstCountry, r.firstCountry)
-	if f.UserAgent != "" {
-		r.UserAgent, r.Device = f.UserAgent, f.Device
-	}
-	a.stale = true
-	in.supersede(a, r)
-}
-
-func (in *login) supersede(a *account, r *record) {
-	for _, old := range a.live() {
-		sameBrowser := r.browser != "" && old.browser == r.browser && old.Adapter == r.Adapter
-		// A login that arrives late does not displace one that came after it.
-		if old != r && (old.ID == in.replaces || sameBrowser && (!in.late || old.CreatedAt.Before(r.CreatedAt))) {
-			a.supersede(old, r)
-		}
-	}
+	return op
 }
 
 // Reauthenticate notes that the subject of a live session has just proved who
@@ -185,23 +152,17 @@ func (t *Tracker) Reauthenticate(ctx context.Context, id ID, method Method) erro
 	if !id.valid() {
 		return ErrNotFound
 	}
-	at, method := t.now(), method.normal()
-	var outcome error
-	op := &operation{bucket: id.bucket(), apply: func(a *account) {
-		switch r := a.find(id); {
-		case r == nil:
-			outcome = ErrNotFound
-		case !r.Live():
-			outcome = &Refusal{Reason: r.End.Reason}
-		default:
-			outcome = nil
-			r.Method, r.changed, a.stale = method.over(r.Method), true, true
-			r.authenticated(method, at)
-		}
-	}}
-	if _, err := t.updateInHook(ctx, op); err != nil {
-		t.retryLater(op, err)
-		return err
+	defer t.afterClose(ctx)
+	op := rules.Reauthenticate{ID: string(id), Method: method.stored(), At: t.now()}
+	answer, err := t.writer.Do(ctx, id.bucket(), op, writer.Hook)
+	switch {
+	case err != nil:
+		t.reportOutage(err)
+		t.writer.Later(id.bucket(), op, queue.Ordinary, "")
+	case answer.Record == nil:
+		err = ErrNotFound
+	case !answer.Record.Live():
+		err = &Refusal{Reason: Reason(answer.Record.End.Reason)}
 	}
-	return outcome
+	return err
 }

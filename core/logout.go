@@ -1,6 +1,11 @@
 package core
 
-import "context"
+import (
+	"context"
+
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/writer"
+)
 
 // Logout says that someone signed out.
 type Logout struct {
@@ -20,34 +25,18 @@ func (t *Tracker) Logout(ctx context.Context, l Logout) error {
 	if !c.ID.BelongsTo(c.Subject) {
 		return nil // as for any unknown session
 	}
-	end := End{Reason: ReasonLogout, At: t.now()}
-	var unknown record
+	defer t.afterClose(ctx)
+	now := t.now()
+	op := rules.EndOne{ID: string(c.ID), Subject: rules.Subject(c.Subject), End: rules.End{Reason: rules.Logout, At: now}, AuthTime: c.AuthTime}
 	if c.Adoptable {
-		unknown = c.newRecord(t.origin(ctx, l.Client, ""), end.At)
-		unknown.Adopted = true
+		op.Unknown = new(c.record(t.origin(ctx, l.Client, ""), now))
+		op.Unknown.Adopted = true
 	}
-	op := &operation{bucket: c.ID.bucket(), global: c.Adoptable, ending: true}
-	op.apply = func(a *account) {
-		r := a.find(c.ID)
-		if r == nil && c.Adoptable {
-			// A copy of the credential must not be adopted later.
-			r = new(unknown)
-			if cutoff, barred := a.barrier(r); barred {
-				a.bar(r, cutoff)
-			} else {
-				a.add(r)
-			}
-		}
-		if r != nil {
-			a.end(r, end)
-		}
-	}
-
-	a, err := t.updateInHook(ctx, op)
+	answer, err := t.writer.Do(ctx, c.ID.bucket(), op, writer.Hook)
 	if err != nil {
-		t.hear(note{op.bucket, []ending{{c.ID, ReasonLogout}}})
-		t.retryLater(op, err)
+		t.reportOutage(err)
+		t.writer.EndLater(op)
 		return err
 	}
-	return t.enforce(context.WithoutCancel(ctx), a)
+	return answer.News.Enforce(context.WithoutCancel(ctx))
 }

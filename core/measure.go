@@ -36,17 +36,13 @@ type Stats struct {
 
 // Stats returns the tracker's present state.
 func (t *Tracker) Stats() Stats {
-	return Stats{
-		Queued:           t.backlog.len(),
-		Dropped:          t.backlog.dropped.Load(),
-		DroppedCallbacks: t.notices.dropped.Load() + t.problems.dropped.Load(),
-		Caching:          t.cache.leased(time.Now()),
-	}
+	queued, dropped := t.backlog.Stats()
+	return Stats{Queued: queued, Dropped: dropped, DroppedCallbacks: t.notices.dropped(), Caching: t.reader.Live.Leased(time.Now())}
 }
 
 func (t *Tracker) observe(ctx context.Context, m Measurement) {
 	if t.opts.Observe != nil {
-		defer t.recovered("Options.Observe")
+		defer t.notices.recovered("Options.Observe")
 		t.opts.Observe(ctx, m)
 	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // Options configures a [Tracker]. The zero value is safe. Give every process
-// that shares a store the same timeouts, cap and retention.
+// that shares a store the same timeouts, cap and retention; those that differ are reported.
 type Options struct {
 	// MaxSessions caps a subject's live sessions; the least recently active
 	// goes. The default is 100, and 1 gives single-session accounts.
@@ -27,9 +27,11 @@ type Options struct {
 	// FailureBudget is how many bytes all failures may take; the oldest go
 	// first. The default is 64 MB.
 	FailureBudget int64
+	// Role says whether this process sets the index's settings or follows them.
+	Role Role
 
 	// TrustedProxies lists the addresses and CIDR ranges whose forwarding
-	// headers are believed. By default none are.
+	// headers are believed, and "unix" for a proxy on a unix socket. By default none are.
 	TrustedProxies []string
 	// ForwardedHeader is where they put the client's address. The default is
 	// X-Forwarded-For; Forwarded and single-address headers work too.
@@ -46,8 +48,9 @@ type Options struct {
 	// FailClosed makes Resume return ErrUnavailable while the store cannot be
 	// asked. By default such requests go on, marked as unverified.
 	FailClosed bool
-	// StoreTimeout is the longest that a hook waits for the store, whatever the
-	// store's own timeouts. The default is 500 ms.
+	// StoreTimeout is the longest that a hook waits for a read or a change,
+	// whatever the store's own timeouts. Behind other work, while the store
+	// answers, it waits up to four times as long. The default is 500 ms.
 	StoreTimeout time.Duration
 	// QueueSize is how many logins, failures and logouts may wait in memory
 	// for the store to recover. The default is 10,000.
@@ -103,6 +106,7 @@ func (o Options) check() error {
 		{"Retention", int64(o.Retention), second, century, "a second to 100 years"},
 		{"FailureBudget", o.FailureBudget, 64_000, 1 << 40, "64 kB to 1 TiB"},
 		{"StoreTimeout", int64(o.StoreTimeout), millisecond, int64(time.Minute), "a millisecond to a minute"},
+		{"Role", int64(o.Role), 1, int64(RoleTool), "one of the Role constants"},
 		{"QueueSize", int64(o.QueueSize), 2, 1 << 30, "at least 2"},
 		{"CacheSize", int64(o.CacheSize), 1, 1 << 30, "at least 1"},
 		{"Alerts.IdentityThreshold", int64(o.Alerts.IdentityThreshold), 1, maxPage, "1 to 500"},
@@ -123,14 +127,6 @@ func (o Options) check() error {
 }
 
 func (o Options) withDefaults() Options {
-	touch := 5 * time.Minute
-	if o.Timeouts.Idle > 0 {
-		touch = min(touch, o.Timeouts.Idle/10)
-	}
-	o.TouchInterval = cmp.Or(o.TouchInterval, touch)
-	o.MaxSessions = cmp.Or(o.MaxSessions, 100)
-	o.Retention = cmp.Or(o.Retention, 365*24*time.Hour)
-	o.FailureBudget = cmp.Or(o.FailureBudget, 64_000_000)
 	o.StoreTimeout = cmp.Or(o.StoreTimeout, 500*time.Millisecond)
 	o.QueueSize = cmp.Or(o.QueueSize, 10_000)
 	o.CacheSize = cmp.Or(o.CacheSize, 100_000)

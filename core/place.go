@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
 )
 
 const (
@@ -31,8 +34,8 @@ func (p Place) String() string {
 }
 
 func (p Place) normal() Place {
-	part := func(text string) string { return clean(strings.TrimSpace(text), maxLabel) }
-	return Place{City: part(p.City), Region: part(p.Region), Country: part(strings.ToUpper(cut(p.Country, maxLabel)))}
+	part := func(name string) string { return text.Clean(strings.TrimSpace(name), maxLabel) }
+	return Place{City: part(p.City), Region: part(p.Region), Country: part(strings.ToUpper(text.Cut(p.Country, maxLabel)))}
 }
 
 // Locator finds the place of an address, before any truncation, or returns the
@@ -47,9 +50,9 @@ func (t *Tracker) locate(ctx context.Context, c Client, id ID, wait time.Duratio
 	if c.Place != (Place{}) || t.opts.Locate == nil {
 		return c.Place.normal()
 	}
-	ip := t.proxies.clientIP(c)
+	ip, stored := t.proxies.Client(c.Addr, c.Header), t.address(c)
 	var header http.Header
-	if t.proxies.trusts(parseIP(c.Addr)) {
+	if t.proxies.Trusts(c.Addr) {
 		header = c.Header.Clone() // the locator may outlive the request
 	}
 	select {
@@ -65,7 +68,9 @@ func (t *Tracker) locate(ctx context.Context, c Client, id ID, wait time.Duratio
 		case found <- place:
 		case <-gaveUp:
 			if id != "" && place != (Place{}) {
-				t.touches.edit(id, func(seen *touch) { seen.place, seen.placeOf = place, t.stored(ip) })
+				t.reader.Touches.Edit(id.bucket(), string(id), func(seen *rules.Touch) {
+					seen.ID, seen.Place, seen.PlaceOf = string(id), rules.Place(place), stored
+				})
 			}
 		}
 	}()
@@ -83,7 +88,7 @@ func (t *Tracker) locate(ctx context.Context, c Client, id ID, wait time.Duratio
 }
 
 func (t *Tracker) callLocator(ctx context.Context, ip netip.Addr, header http.Header) Place {
-	defer t.recovered("Options.Locate")
+	defer t.notices.recovered("Options.Locate")
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), locateTimeout)
 	defer cancel()
 	return t.opts.Locate(ctx, ip, header).normal()

@@ -2,8 +2,9 @@ package core
 
 import (
 	"context"
-	"slices"
-	"time"
+	"errors"
+
+	"github.com/sessions/sessions/core/internal/rules"
 )
 
 // Sessions returns the subject's live sessions, most recently active first.
@@ -11,16 +12,37 @@ func (t *Tracker) Sessions(ctx context.Context, subject Subject) ([]Session, err
 	if err := subject.check(); err != nil {
 		return nil, err
 	}
-	a, err := t.load(ctx, subject.bucket(), false)
+	return t.live(ctx, subject.bucket())
+}
+
+func (t *Tracker) live(ctx context.Context, bucket string) ([]Session, error) {
+	in, err := t.writer.Peek(ctx, bucket)
 	if err != nil {
 		return nil, err
 	}
-	a.expire()
+	records, corrupt := rules.List(in)
+	t.Report(errors.Join(corrupt...))
 	sessions := []Session{}
-	for _, r := range a.live() {
-		sessions = append(sessions, r.Session)
+	for _, r := range records {
+		if reason, err := t.actorsEnd(ctx, r); err != nil {
+			return nil, err
+		} else if reason == nil {
+			sessions = append(sessions, sessionOf(r))
+		}
 	}
 	return sessions, nil
+}
+
+// actorsEnd returns the refusal of an impersonation whose actor's session is over.
+func (t *Tracker) actorsEnd(ctx context.Context, r *rules.Record) (*Refusal, error) {
+	if r.ActorSession == "" || !r.Live() {
+		return nil, nil
+	}
+	_, err := t.check(ctx, &Resume{Credential: Credential{ID: ID(r.ID)}, Passive: true}, t.now())
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
+		return refusal, nil
+	}
+	return nil, err
 }
 
 // Session reads one session from the store, live or recently ended, whoever it
@@ -29,77 +51,50 @@ func (t *Tracker) Session(ctx context.Context, id ID) (Session, error) {
 	if !id.valid() {
 		return Session{}, ErrNotFound
 	}
-	now := t.now()
-	r, err := t.fetch(ctx, id, now)
+	now, s := t.now(), &t.book.Current().Settings
+	r, err := t.reader.Fetch(ctx, string(id), now)
 	if err != nil {
 		return Session{}, err
 	}
-	if r == nil || r.Subject.ID == "" {
+	switch {
+	case r == nil:
 		return Session{}, ErrNotFound
-	}
-	if deadline := r.deadline(t.opts.Timeouts); r.Live() && !now.Before(deadline) {
-		r.close(End{Reason: ReasonExpired, At: deadline})
-	}
-	return r.Session, nil
-}
-
-// History pages through the subject's events, merged with the failures typed
-// against their identities: the ones given, and the ones that their live
-// sessions signed in with. If there are none, it is the subject's ID. The
-// query's Subject and Identity are ignored.
-func (t *Tracker) History(ctx context.Context, subject Subject, query Query, identities ...string) (Page, error) {
-	subject = subject.normal()
-	identities, err := t.identities(ctx, subject, identities)
-	if err != nil {
-		return Page{}, err
-	}
-	identities = identities[:min(len(identities), maxIdentities)]
-	sources := []EntryQuery{{Bucket: subject.bucket()}}
-	for _, identity := range identities {
-		sources = append(sources, EntryQuery{Failures: true, Identity: identityTag(subject.Scope, identity)})
-	}
-	query.Subject, query.Identity, query.Scope = Subject{}, "", subject.Scope
-	return t.page(ctx, query, sources)
-}
-
-func (t *Tracker) identities(ctx context.Context, subject Subject, given []string) ([]string, error) {
-	sessions, err := t.Sessions(ctx, subject)
-	if err != nil {
-		return nil, err
-	}
-	var all []string
-	add := func(identity string) {
-		if identity != "" && !slices.Contains(all, identity) {
-			all = append(all, identity)
+	case r.Overdue(s, now):
+		r.Close(rules.End{Reason: rules.Expired, At: r.Deadline(s)})
+	case r.Live():
+		var refusal *Refusal
+		if refusal, err = t.actorsEnd(ctx, r); refusal != nil {
+			r.Close(rules.End{Reason: string(refusal.Reason), At: now})
 		}
+	case r.Subject.ID == "" && r.Adapter != "":
+		var e rules.Event
+		e, err = t.trail.EndOf(ctx, r)
+		r.Subject, r.Impersonator, r.Method, r.Origin = e.Subject, e.Impersonator, e.Method, e.Origin
+		r.Close(rules.End{Reason: r.End.Reason, Actor: e.Actor, At: r.End.At})
 	}
-	for _, typed := range given {
-		add(normalIdentity(typed))
+	if err == nil && (r.Subject.ID == "" || !r.Live() && now.Sub(r.End.At) >= s.Retention) {
+		err = ErrNotFound
 	}
-	for _, s := range sessions {
-		add(s.Identity)
+	if err != nil {
+		return Session{}, err
 	}
-	if len(all) == 0 { // only then, as one user's ID may be what another types
-		add(normalIdentity(subject.ID))
-	}
-	return all, nil
+	return sessionOf(r), nil
 }
 
-// PreviousLogin returns the subject's last login before the one that began the
-// current session, for "You last signed in on...". It is false if there is none.
-func (t *Tracker) PreviousLogin(ctx context.Context, subject Subject, current ID) (Event, bool, error) {
-	if !current.BelongsTo(subject) {
-		return Event{}, false, ErrNotFound
-	}
-	s, err := t.Session(ctx, current)
-	if err != nil {
-		return Event{}, false, err
-	}
-	page, err := t.Events(ctx, Query{Subject: subject, Kinds: []EventKind{EventLogin}, Until: s.CreatedAt.Add(time.Microsecond)})
-	// Logins of the same instant may come after the current one.
-	own := slices.IndexFunc(page.Events, func(e Event) bool { return e.Session == current })
-	if earlier := page.Events[own+1:]; len(earlier) > 0 {
-		return earlier[0], true, nil
-	}
-	return Event{}, false, err
+// EachSubject calls visit for every subject with a live session, in any scope,
+// until it fails. A subject may come twice. It walks the whole store, so it is
+// for background work, such as comparing the index with a host.
+func (t *Tracker) EachSubject(ctx context.Context, visit func(Subject) error) error {
+	return t.writer.Walk(ctx, func(buckets []string) error {
+		for _, bucket := range buckets {
+			live, err := t.live(ctx, bucket)
+			if len(live) > 0 {
+				err = visit(live[0].Subject)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }

@@ -1,9 +1,18 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/clientaddr"
+	"github.com/sessions/sessions/core/internal/codec"
+	"github.com/sessions/sessions/core/internal/guard"
+	"github.com/sessions/sessions/core/internal/queue"
+	"github.com/sessions/sessions/core/internal/reader"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/writer"
 )
 
 // Resume says that a request came with a credential.
@@ -31,142 +40,140 @@ func (t *Tracker) Resume(ctx context.Context, r Resume) (Current, error) {
 	if t.opts.Now != nil {
 		now = t.opts.Now()
 	}
-	if hit := t.cache.get(c.ID, real); hit != nil && hit.subject == t.cache.hash(c.Subject) && now.Before(hit.deadline) {
-		if t.touchDue(&hit.record, &r, now) {
-			t.cache.put(t.touch(ctx, hit.record, &r, stamp(now)), hit.ticket, t.opts.Timeouts)
-		}
+	if rec := t.cached(ctx, &r, real, now); rec != nil && rec.ActorSession == "" {
 		t.observe(ctx, Measurement{Kind: MeasuredResume, Label: "live", Cached: true})
-		return Current{ID: c.ID, Subject: c.Subject, Verified: true, record: &hit.record}, nil
+		return Current{ID: c.ID, Subject: c.Subject, Verified: true, record: rec}, nil
 	}
-	return t.resumeSlowly(ctx, r, stamp(now))
+	return t.resumeSlowly(context.WithoutCancel(ctx), r, codec.Stamp(now))
 }
 
-// resumeSlowly takes its own copy of r, so that a cache hit allocates nothing.
-func (t *Tracker) resumeSlowly(ctx context.Context, r Resume, now time.Time) (Current, error) {
-	c := &r.Credential
+// resumeSlowly takes its own copy of r, so that a cache hit allocates nothing. Its
+// context ignores cancellation: a client that hangs up must not pass for an outage.
+func (t *Tracker) resumeSlowly(ctx context.Context, r Resume, now time.Time) (current Current, err error) {
+	defer t.afterClose(ctx)
 	t.startFollowing()
-	current, err := Current{}, error(&Refusal{})
-	cached := false
-	if c.ID.BelongsTo(c.Subject) {
-		// The ticket comes first: an end that the next lines miss will void it.
-		ticket := t.cache.ticket(c.ID)
-		if err = t.cache.refusal(c.ID); err != nil {
-			cached = true
-		} else {
-			current, err = t.resumeFromStore(ctx, &r, ticket, now)
-		}
+	c, f := &r.Credential, finding{}
+	if err = (&Refusal{}); c.ID.BelongsTo(c.Subject) {
+		f, err = t.check(ctx, &r, now)
 	}
-
-	outcome := "live"
-	if errors.Is(err, ErrUnavailable) {
+	outcome := "refused"
+	switch {
+	case err == nil:
+		outcome, current = "live", currentOf(f.record, c.Subject)
+	case errors.Is(err, ErrRefused):
+	case t.opts.FailClosed || !guard.Outage(err) && f.record == nil: // being busy lets nobody in unchecked
+		outcome = "unavailable"
 		t.reportOutage(err)
-		if outcome = "unavailable"; !t.opts.FailClosed {
-			outcome, current, err = "unverified", Current{ID: c.ID, Subject: c.Subject}, nil
-			t.touch(ctx, record{}, &r, now) // or the outage would count as idle time
-		}
-	} else if err != nil {
-		outcome = "refused"
+	default:
+		t.reportOutage(err)
+		outcome, current, err = "unverified", Current{ID: c.ID, Subject: c.Subject}, nil
+		t.touch(ctx, nil, &r, now) // or the outage would count as idle time
 	}
-	t.observe(ctx, Measurement{Kind: MeasuredResume, Label: outcome, Cached: cached})
+	t.observe(ctx, Measurement{Kind: MeasuredResume, Label: outcome, Cached: f.cached})
 	return current, err
 }
 
-func (t *Tracker) resumeFromStore(ctx context.Context, r *Resume, ticket ticket, now time.Time) (Current, error) {
-	ctx, cancel := t.hookContext(ctx)
-	defer cancel()
-	rec, err := t.fetch(ctx, r.Credential.ID, now)
+// finding is what is known of one session.
+type finding struct {
+	record *rules.Record // if it is accepted
+	covers time.Time     // if it has ended: a later authentication is another session's
+	cached bool
+}
+
+// check finds the credential's session, moving its ID on past earlier sign-ins
+// under the same key, and holds an impersonation to its actor's session.
+func (t *Tracker) check(ctx context.Context, r *Resume, now time.Time) (finding, error) {
+	c := &r.Credential
+	f, err := t.find(ctx, r, now)
+	for !f.covers.IsZero() && c.AuthTime.After(f.covers) {
+		c.ID = ID(rules.NextSignIn(string(c.ID)))
+		f, err = t.find(ctx, r, now)
+	}
+	if err != nil || f.record.ActorSession == "" {
+		return f, err
+	}
+	actor := Credential{ID: ID(f.record.ActorSession), Subject: Subject(f.record.Impersonator), ExpiresAt: c.ExpiresAt}
+	_, err = t.check(ctx, &Resume{Credential: actor, Client: r.Client, Passive: r.Passive}, now)
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
+		t.writer.EndLater(rules.EndOne{ID: f.record.ID, End: rules.End{Reason: string(cmp.Or(refusal.Reason, ReasonExpired)), At: now}})
+	} else if err == nil {
+		return f, nil
+	}
+	return finding{}, err
+}
+
+// find asks this process's memory, then the store, and writes only to adopt or to expire.
+func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, error) {
+	c, id := &r.Credential, string(r.Credential.ID)
+	if rec := t.cached(ctx, r, time.Now(), now); rec != nil {
+		return finding{record: rec, cached: true}, nil
+	}
+	// The ticket comes first: an end that the next lines miss will void it.
+	ticket, s := t.reader.Live.Ticket(c.ID.bucket()), &t.book.Current().Settings
+	end, ended := t.reader.Ended(id)
+	if ended && (c.AuthTime.IsZero() || !end.Covers.IsZero()) {
+		return finding{covers: end.Covers, cached: true}, &Refusal{Reason: Reason(end.Reason)}
+	}
+	rec, err := t.reader.Fetch(ctx, id, now)
+	result := rules.Result{Record: rec, Accepted: rec != nil && rec.Accepted(now)}
 	switch {
+	case ended && (err != nil || result.Accepted): // its end may still be in the queue
+		return finding{}, &Refusal{Reason: Reason(end.Reason)}
 	case err != nil:
-		return Current{}, err
-	case rec == nil && !r.Credential.Adoptable:
-		return Current{}, &Refusal{}
-	case rec == nil, rec.Live() && !now.Before(rec.deadline(t.opts.Timeouts)):
-		if rec, err = t.settle(ctx, r, now); err != nil {
-			return Current{}, err
+		return finding{}, err
+	case rec == nil && c.Adoptable, rec != nil && (rec.Overdue(s, now) || rec.Live() && c.AuthTime.After(rec.Covers())):
+		op := t.admission(ctx, r, now)
+		answer, err := t.writer.Do(ctx, c.ID.bucket(), op, writer.Check)
+		if result = answer.Result; errors.Is(err, guard.ErrBusy) && result.Accepted {
+			t.writer.Later(c.ID.bucket(), op, queue.Ordinary, "admit "+id)
 		}
-	}
-	if !rec.accepted(now) {
-		t.cache.end(ending{rec.ID, rec.End.Reason})
-	} else if rec.Live() {
+		if err != nil && (result.Accepted || !answer.Asked) {
+			return finding{record: result.Record}, err
+		} else if err != nil {
+			_, refusal := verdict(result, c.Subject) // it holds even if it could not be written
+			return finding{}, refusal
+		}
+	case result.Accepted && rec.Live():
 		if t.touchDue(rec, r, now) {
-			rec = new(t.touch(ctx, *rec, r, now))
+			result.Record = t.touch(ctx, rec, r, now)
 		}
-		if t.caching() {
-			t.cache.put(*rec, ticket, t.opts.Timeouts)
-		}
+		t.reader.Keep(result.Record, ticket, s)
 	}
-	return rec.verdict(now)
+	current, err := verdict(result, c.Subject)
+	if rec := result.Record; err != nil && rec != nil && rec.ID != "" {
+		t.reader.End(id, reader.End{Reason: rec.End.Reason, Covers: rec.Covers()})
+		return finding{covers: rec.Covers()}, err
+	}
+	return finding{record: current.record}, err
 }
 
-// fetch reads one record, with the activity that this process has yet to write.
-func (t *Tracker) fetch(ctx context.Context, id ID, now time.Time) (*record, error) {
-	// Taken before the read, or a touch written in between would be in neither.
-	seen, touched := t.touches.get(id)
-	data, err := t.get(ctx, id.bucket(), id.name())
-	if data == nil || err != nil {
-		return nil, err
+// cached returns the session if memory can answer for it.
+func (t *Tracker) cached(ctx context.Context, r *Resume, real, now time.Time) *rules.Record {
+	c := &r.Credential
+	hit, ticket := t.reader.Cached(string(c.ID), rules.Subject(c.Subject), real)
+	if hit == nil || !now.Before(hit.Deadline) || !c.AuthTime.IsZero() && c.AuthTime.After(hit.Record.Covers()) {
+		return nil
 	}
-	rec := t.decodeRecord(id, data, now)
-	if touched {
-		seen.apply(rec, &t.opts)
+	if t.touchDue(&hit.Record, r, now) {
+		t.reader.Keep(t.touch(ctx, &hit.Record, r, codec.Stamp(now)), *ticket, &t.book.Current().Settings)
 	}
-	return rec, nil
+	return &hit.Record
 }
 
-// settle adopts the credential, or decides whether its session has expired.
-// Either is written before it is acted on, so that all processes agree.
-func (t *Tracker) settle(ctx context.Context, r *Resume, now time.Time) (*record, error) {
-	var rec *record
-	op := t.admission(ctx, r, now, func(_ *account, found *record) { rec = found })
-	_, err := t.update(ctx, op, true)
-	switch {
-	case rec != nil && !rec.accepted(now):
-		return rec, nil // a refusal holds even if it could not be written
-	case err == nil && rec == nil:
-		return nil, &Refusal{}
-	}
-	return rec, err
-}
-
-// admission is the operation that finds or adopts the credential's record, and
-// passes it, or nil, to then.
-func (t *Tracker) admission(ctx context.Context, r *Resume, now time.Time, then func(*account, *record)) *operation {
-	c := r.Credential
-	var fresh record
+func (t *Tracker) admission(ctx context.Context, r *Resume, now time.Time) rules.Admit {
+	c := &r.Credential
+	var from origin
 	if c.Adoptable {
-		fresh = c.newRecord(t.origin(ctx, r.Client, c.ID), now)
-		fresh.Adopted, fresh.Method = true, r.Method.normal()
-		fresh.AuthenticatedAt = earlier(stamp(r.AuthenticatedAt), now)
-		if r.Passive && t.opts.Timeouts.Idle == 0 {
-			fresh.LastSeenAt = later(fresh.CreatedAt, fresh.AuthenticatedAt)
+		from = t.origin(ctx, r.Client, c.ID)
+	} else {
+		from.IP = t.address(Client{Addr: r.Client.Addr, Header: clientaddr.Canonical(r.Client.Header)})
+	}
+	fresh := c.record(from, now)
+	fresh.Adopted, fresh.Method, fresh.AuthenticatedAt = true, r.Method.stored(), notAfter(cmp.Or(r.AuthenticatedAt, c.AuthTime), now)
+	if r.Passive && t.book.Current().Idle == 0 {
+		if fresh.LastSeenAt = fresh.CreatedAt; fresh.AuthenticatedAt.After(fresh.CreatedAt) {
+			fresh.LastSeenAt = fresh.AuthenticatedAt
 		}
 	}
-	inUse := !r.Passive
-	return &operation{
-		bucket: c.ID.bucket(), global: c.Adoptable,
-		before: func(a *account) {
-			if rec := a.find(c.ID); rec != nil && rec.Live() {
-				rec.extend(stamp(c.ExpiresAt))
-			}
-		},
-		apply: func(a *account) {
-			rec := a.find(c.ID)
-			if rec == nil && c.Adoptable {
-				rec = new(fresh)
-				a.adopt(rec, inUse)
-			}
-			then(a, rec)
-		},
-	}
-}
-
-func (a *account) adopt(r *record, inUse bool) {
-	if cutoff, barred := a.barrier(r); barred {
-		a.bar(r, cutoff)
-	} else if deadline := r.deadline(a.t.opts.Timeouts); !a.now.Before(deadline) {
-		a.bar(r, End{Reason: ReasonExpired, At: deadline})
-	} else {
-		a.add(r)
-		a.enforceCap(r, inUse)
-	}
+	return rules.Admit{Fresh: fresh, Adoptable: c.Adoptable, InUse: !r.Passive, Leeway: max(c.Leeway, 0)}
 }

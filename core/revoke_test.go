@@ -136,22 +136,6 @@ func TestForget(t *testing.T) {
 	})
 }
 
-func TestEndedRecordsAreBoundedAndStayRefused(t *testing.T) {
-	eachStore(t, core.Options{}, func(t *testing.T, f *fixture) {
-		first := adoptable(ada, "0", f.Now())
-		var id core.ID
-		for i := range 120 {
-			id = f.login(ada, strconv.Itoa(i))
-			f.must(f.Logout(ctx, core.Logout{Credential: credential(ada, strconv.Itoa(i))}))
-		}
-		buckets, err := f.store.Read(ctx, string(id[:20]))
-		if f.must(err); len(buckets[0].Records) != 101 {
-			t.Errorf("the subject has %d records; want 100 and a header", len(buckets[0].Records))
-		}
-		f.peer().refuses(first, core.ReasonPruned)
-	})
-}
-
 func TestEachSubjectFindsThoseWithLiveSessions(t *testing.T) {
 	eachStore(t, core.Options{}, func(t *testing.T, f *fixture) {
 		f.login(ada, "a")

@@ -2,8 +2,10 @@ package core
 
 import (
 	"context"
-	"slices"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/writer"
 )
 
 // Rotation says that a client wants to exchange a refresh token.
@@ -32,77 +34,28 @@ func (t *Tracker) Rotate(ctx context.Context, r Rotation) (current Current, gene
 	if !c.ID.BelongsTo(c.Subject) {
 		return Current{}, 0, &Refusal{}
 	}
-	if err := t.cache.refusal(c.ID); err != nil {
-		return Current{}, 0, err
+	if end, ended := t.reader.Ended(string(c.ID)); ended {
+		return Current{}, 0, &Refusal{Reason: Reason(end.Reason)}
 	}
-	hook, cancel := t.hookContext(ctx)
-	defer cancel()
-	if !t.reads.open(c.ID.bucket()) && t.backlog.holds(c.ID.bucket()) {
-		// It may hold the undoing of this token's last try.
-		if err := t.drainBacklog(hook); err != nil && t.backlog.holds(c.ID.bucket()) {
-			return Current{}, 0, err
-		}
+	defer t.afterClose(ctx)
+	op := rules.Rotate{Generation: r.Generation, Grace: r.Grace, At: t.now()}
+	op.Credential = t.admission(ctx, &Resume{Credential: *c, Client: r.Client}, op.At)
+	answer, err := t.writer.Do(ctx, c.ID.bucket(), op, writer.Check)
+	t.reportOutage(err)
+	if reuse, reused := answer.Insist.(rules.EndOne); reused && err != nil {
+		t.writer.EndLater(reuse)
+	} else if reused {
+		t.Report(answer.News.Enforce(context.WithoutCancel(ctx)))
 	}
-
-	now := t.now()
-	var rec *record
-	var reused bool
-	var op *operation
-	op = t.admission(ctx, &Resume{Credential: *c, Client: r.Client}, now, func(a *account, found *record) {
-		rec = found
-		if reused = rec != nil && rec.Live() && !rec.rotate(r.Generation, r.Grace, now); reused {
-			a.end(rec, End{Reason: ReasonTokenReuse, At: now})
-		} else if rec != nil && rec.Live() {
-			rec.extend(stamp(c.ExpiresAt))
-			touch{first: now, last: now, ip: t.stored(t.proxies.clientIP(r.Client))}.apply(rec, &t.opts)
-		}
-		op.ending = reused
-	})
-	op.before = nil // the expiry is of a token that does not exist yet, so it revives nothing
-	a, err := t.update(hook, op, true)
-	switch {
-	case reused && err != nil:
-		t.hear(note{op.bucket, []ending{{c.ID, ReasonTokenReuse}}})
-		t.retryLater(op, err)
-		return Current{}, 0, &Refusal{Reason: ReasonTokenReuse}
-	case reused:
-		t.Report(t.enforce(context.WithoutCancel(ctx), a))
-	case err != nil:
-		if op.unsure != nil {
-			t.retryLater(undoRotation(op.unsure, c.ID, now), err)
-		} else {
-			t.reportOutage(err)
-		}
-		return Current{}, 0, err
-	case rec == nil:
-		return Current{}, 0, &Refusal{}
+	switch rec := answer.Record; {
+	case rec != nil && !rec.Live():
+		return Current{}, 0, &Refusal{Reason: Reason(rec.End.Reason)}
+	case err != nil && rec != nil:
+		t.writer.Owe(c.ID.bucket(), rules.Unrotate{ID: rec.ID, At: op.At})
+	case err == nil && rec != nil:
+		return currentOf(rec, c.Subject), rec.Generation, nil
+	case err == nil:
+		err = &Refusal{}
 	}
-	if !rec.Live() {
-		return Current{}, 0, &Refusal{Reason: rec.End.Reason}
-	}
-	return rec.current(), rec.generation, nil
-}
-
-// rotate reports whether a token of this generation may be exchanged.
-func (r *record) rotate(presented uint64, grace time.Duration, now time.Time) bool {
-	if presented < r.generation {
-		age := r.generation - presented - 1
-		return age < uint64(len(r.rotations)) && now.Sub(r.rotations[age]) <= grace
-	}
-	if presented > r.generation {
-		r.rotations = nil // the store lost a rotation; the token's signature vouches for it
-	}
-	r.rotations = slices.Insert(r.rotations[:min(len(r.rotations), maxRotations-1)], 0, now)
-	r.generation, r.changed = presented+1, true
-	return true
-}
-
-// undoRotation takes back a write that may have been stored although the client
-// got no new token. Its next try would otherwise look like reuse.
-func undoRotation(unsure *attempt, id ID, at time.Time) *operation {
-	return &operation{bucket: id.bucket(), unsure: unsure, apply: func(a *account) {
-		if r := a.find(id); r != nil && len(r.rotations) > 0 && r.rotations[0].Equal(at) {
-			r.generation, r.rotations, r.changed = r.generation-1, r.rotations[1:], true
-		}
-	}}
+	return Current{}, 0, err
 }

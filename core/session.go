@@ -2,11 +2,12 @@ package core
 
 import (
 	"fmt"
-	"maps"
 	"net/netip"
 	"strings"
 	"time"
 
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
 	"github.com/sessions/sessions/device"
 )
 
@@ -35,6 +36,11 @@ type Session struct {
 	Adopted    bool   // first seen in use, so the trail has no login for it
 	UpstreamID string // see Credential.UpstreamID
 	End        End
+
+	// Carried says that nobody authenticated in this session: see [Carried].
+	// AuthenticatedAt is then that of the session that it came from.
+	Carried      bool
+	Impersonator Subject // who acts as the subject, if anyone
 }
 
 // Live reports whether the session has not ended.
@@ -93,18 +99,7 @@ func (m Method) normal() Method {
 	default:
 		kind = MethodUnknown
 	}
-	return Method{kind, clean(m.Provider, maxLabel), clean(m.SecondFactor, maxLabel)}
-}
-
-// over fills in from older what m does not say: a step-up names only its second factor.
-func (m Method) over(older Method) Method {
-	if m.Kind == MethodUnknown {
-		m.Kind, m.Provider = older.Kind, older.Provider
-	}
-	if m.SecondFactor == "" {
-		m.SecondFactor = older.SecondFactor
-	}
-	return m
+	return Method{kind, text.Clean(m.Provider, maxLabel), text.Clean(m.SecondFactor, maxLabel)}
 }
 
 // Metadata is the application's own notes on a session: at most 16 keys and
@@ -133,7 +128,7 @@ type Current struct {
 	// tracked only when it is true.
 	Verified bool
 
-	record *record // shared with the cache, so never changed
+	record *rules.Record // shared with the cache, so never changed
 }
 
 // Session returns the session's details, if it is verified.
@@ -141,7 +136,5 @@ func (c Current) Session() (Session, bool) {
 	if c.record == nil {
 		return Session{}, false
 	}
-	s := c.record.Session
-	s.Metadata = maps.Clone(s.Metadata)
-	return s, true
+	return sessionOf(c.record), true
 }

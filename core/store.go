@@ -3,7 +3,6 @@ package core
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"encoding/hex"
 	"time"
 )
@@ -17,14 +16,18 @@ import (
 // store must not keep or share the caller's slices. Bucket, record, queue and
 // job names are at most 64 lower-case letters, digits and dashes.
 //
-// A store that also implements [Feed] lets the tracker answer from memory. If
-// it has a method Check() error, [New] fails with that error. If it has a method
-// Shard(bucket string) string, which must not block, an outage of one shard is
-// not taken for one of the others.
+// A store that also implements [Feed] lets the tracker answer from memory. These
+// methods are optional too:
+//
+//	Check() error                            // New fails with its error
+//	Shard(bucket string) string              // one shard's outage is not taken for another's; must not block
+//	Time(context.Context) (time.Time, error) // a process whose clock is far from it is reported
+//	Lease() time.Duration                    // processes whose feeds differ in it are reported
 type Store interface {
 	// Get returns one record, or nil.
 	Get(ctx context.Context, bucket, name string) ([]byte, error)
-	// Read returns one snapshot for each name, in order.
+	// Read returns one snapshot for each name, in order. Where a name is an
+	// earlier one with a dash and more behind it, its snapshot is not the older.
 	Read(ctx context.Context, buckets ...string) ([]Bucket, error)
 	// Write applies each change atomically if its bucket is still at
 	// Change.Version, and reports which took effect. A bucket that is already
@@ -82,11 +85,21 @@ type Change struct {
 	// Urgent marks a revocation. Store it even when memory is full, and as
 	// durably as possible.
 	Urgent bool
+
+	// Expect is optional for a store; one that ignores it lets a busy subject
+	// delay its own revocation. If it is set, it takes the place of Version: apply
+	// the change if each record that it names begins with its Data, or is missing
+	// where Data is empty. Such a change never shortens the bucket's TTL.
+	Expect []Record
+	// Note is optional for a [Feed]; see Update.Whole. If the change is applied,
+	// followers get the note within 30 seconds, even if the caller dies at once.
+	// It does no harm if they get it twice, or although the change was not applied.
+	Note []byte
 }
 
 // Retention tells a store what to drop when it adds entries.
 type Retention struct {
-	Oldest        EntryID       // lower IDs go; a large backlog may take several calls
+	Oldest        EntryID       // lower IDs go; a large backlog may take several calls. If it is zero, TTL should shorten nothing
 	TTL           time.Duration // a log that nothing is added to vanishes after this long
 	BucketEntries int           // a bucket's trail keeps this many, the highest IDs
 	FailureBytes  int64         // the lowest failures go until their sizes add up to no more
@@ -114,15 +127,6 @@ func (id EntryID) Compare(other EntryID) int { return bytes.Compare(id[:], other
 
 // String returns the ID in hexadecimal, which sorts the same way.
 func (id EntryID) String() string { return hex.EncodeToString(id[:]) }
-
-func newEntryID(at time.Time, sequence uint64) (id EntryID) {
-	const lastMicro = 1<<56 - 1
-	binary.BigEndian.PutUint64(id[4:], sequence)
-	var micros [8]byte
-	binary.BigEndian.PutUint64(micros[:], uint64(min(max(at.UnixMicro(), 0), lastMicro)))
-	copy(id[:], micros[1:])
-	return id
-}
 
 // EntryQuery selects entries. At most one of Bucket, IP and Identity is set.
 type EntryQuery struct {
@@ -164,4 +168,9 @@ type Update struct {
 	// Lease runs from before the call, and is at most two seconds. It is zero
 	// if a note that was announced before the call is still to come.
 	Lease time.Duration
+	// Whole says that no end can have bypassed the feed since the last call, as
+	// the store honours Change.Note. Otherwise entries are cached for a minute at most.
+	Whole bool
+	// Warning is passed to Options.OnError.
+	Warning error
 }

@@ -3,12 +3,20 @@ package core
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/clientaddr"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/text"
+	"github.com/sessions/sessions/core/internal/trail"
+)
+
+const (
+	defaultPage = 50
+	maxPage     = trail.MaxPage
 )
 
 // Query selects events. Every field that is set must match.
@@ -37,128 +45,85 @@ type Page struct {
 
 // Events pages through the trail.
 func (t *Tracker) Events(ctx context.Context, query Query) (Page, error) {
-	var source EntryQuery
-	if query.Identity != "" {
-		query.Scope = scopeOrDefault(cmp.Or(query.Scope, query.Subject.Scope))
-		if query.Identity = normalIdentity(query.Identity); query.Identity == "" {
-			return Page{}, invalid("Query.Identity is blank")
-		}
-	}
-	switch {
-	case query.Subject != Subject{}:
-		if err := query.Subject.check(); err != nil {
-			return Page{}, err
-		}
-		return t.page(ctx, query, []EntryQuery{{Bucket: query.Subject.bucket()}})
-	case query.Identity != "":
-		source.Identity = identityTag(query.Scope, query.Identity)
-	case query.IP.IsValid():
-		source.IP = ipTag(t.stored(query.IP))
-	}
-	failures := source
-	failures.Failures = true
-	return t.page(ctx, query, []EntryQuery{source, failures})
-}
-
-func (q *Query) check() error {
-	if q.Limit < 0 || q.Limit > maxPage {
-		return invalid(fmt.Sprintf("Query.Limit is %d; it must be 0 to %d", q.Limit, maxPage))
-	}
-	for _, kind := range q.Kinds {
-		if !slices.Contains([]EventKind{EventLogin, EventFailure, EventLogout, EventRevoked, EventExpired}, kind) {
-			return invalid(fmt.Sprintf("Query.Kinds has %q; the kinds are login, failure, logout, revoked and expired", cut(string(kind), maxLabel)))
-		}
-	}
-	return nil
-}
-
-func (q *Query) matches(e *Event) bool {
-	return (q.Identity == "" || e.Identity == q.Identity) &&
-		(q.Scope == "" || e.Subject.Scope == q.Scope) &&
-		(!q.IP.IsValid() || e.IP == q.IP) &&
-		(len(q.Kinds) == 0 || slices.Contains(q.Kinds, e.Kind))
-}
-
-// wants reports whether the query can match anything in the source.
-func (q *Query) wants(source EntryQuery) bool {
-	return len(q.Kinds) == 0 || slices.ContainsFunc(q.Kinds, func(kind EventKind) bool { return kind == EventFailure == source.Failures })
-}
-
-func parseCursor(cursor string) (id EntryID, err error) {
-	if cursor = strings.TrimSpace(cursor); len(cursor) == hex.EncodedLen(len(id)) {
-		if _, err := hex.Decode(id[:], []byte(cursor)); err == nil {
-			return id, nil
-		}
-	}
-	return id, invalid("Query.Cursor is not the Next of a page")
-}
-
-// bounds turns the query's times and cursor into a range of IDs.
-func (t *Tracker) bounds(q *Query) (from, before EntryID, err error) {
-	from = newEntryID(later(q.Since, t.now().Add(-t.opts.Retention)), 0)
-	before = EntryID{0xff}
-	if !q.Until.IsZero() {
-		before = newEntryID(q.Until, 0)
-	}
-	if q.Cursor != "" {
-		cursor, err := parseCursor(q.Cursor)
-		if err != nil {
-			return from, before, err
-		}
-		if cursor.Compare(before) < 0 {
-			before = cursor
-		}
-	}
-	return from, before, nil
-}
-
-// page merges the sources and filters them, looking at a bounded number of entries.
-func (t *Tracker) page(ctx context.Context, q Query, sources []EntryQuery) (Page, error) {
-	from, before, err := t.bounds(&q)
-	if err = cmp.Or(q.check(), err); err != nil {
+	q, err := t.trailQuery(query)
+	if err != nil {
 		return Page{}, err
 	}
-	q.IP = t.stored(q.IP)
-	limit := cmp.Or(q.Limit, defaultPage)
-	sources = slices.DeleteFunc(sources, func(source EntryQuery) bool { return !q.wants(source) })
-
-	page := Page{Events: []Event{}}
-	for scanned, batch := 0, limit+1; scanned < maxScan; scanned, batch = scanned+batch, maxPage {
-		entries, more, err := t.merged(ctx, sources, from, before, batch)
-		if err != nil {
-			return Page{}, err
-		}
-		for _, entry := range entries {
-			before = entry.ID
-			e := Event{ID: entry.ID.String()}
-			if err := decode(entry.Data, e.fields); err != nil {
-				t.Report(fmt.Errorf("sessions: event %s: %w", e.ID, err))
-			} else if q.matches(&e) {
-				if len(page.Events) == limit {
-					page.Next = page.Events[limit-1].ID
-					return page, nil
-				}
-				page.Events = append(page.Events, e)
-			}
-		}
-		if !more {
-			return page, nil
-		}
-	}
-	page.Next = before.String()
-	return page, nil
+	return pageOf(t.trail.Events(ctx, q))
 }
 
-// merged returns the newest entries of all the sources together.
-func (t *Tracker) merged(ctx context.Context, sources []EntryQuery, from, before EntryID, limit int) (entries []Entry, more bool, err error) {
-	for _, source := range sources {
-		source.From, source.Before, source.Limit = from, before, limit
-		got, err := call(ctx, t, nil, "entries", func(ctx context.Context) ([]Entry, error) { return t.store.Entries(ctx, source) })
-		if err != nil {
-			return nil, false, err
-		}
-		entries = append(entries, got...)
+// History pages through the subject's events, merged with the failures typed
+// against their identities: the ones given, and the ones that they have signed in
+// with, unless another subject has since. If there are none, it is the subject's
+// ID. The query's Subject and Identity are ignored.
+func (t *Tracker) History(ctx context.Context, subject Subject, query Query, identities ...string) (Page, error) {
+	query.Subject, query.Identity = Subject{}, ""
+	q, err := t.trailQuery(query)
+	if err != nil {
+		return Page{}, err
 	}
-	slices.SortFunc(entries, func(a, b Entry) int { return b.ID.Compare(a.ID) })
-	return entries[:min(len(entries), limit)], len(entries) >= limit, nil
+	person, err := t.person(ctx, subject, identities)
+	if err != nil {
+		return Page{}, err
+	}
+	return pageOf(t.trail.History(ctx, person, q))
+}
+
+// PreviousLogin returns the subject's last login before the one that began the
+// current session, for "You last signed in on...". It is false if there is none.
+func (t *Tracker) PreviousLogin(ctx context.Context, subject Subject, current ID) (Event, bool, error) {
+	if !current.BelongsTo(subject) {
+		return Event{}, false, ErrNotFound
+	}
+	s, err := t.Session(ctx, current)
+	if err != nil {
+		return Event{}, false, err
+	}
+	page, err := t.Events(ctx, Query{Subject: subject, Kinds: []EventKind{EventLogin}, Until: s.CreatedAt.Add(time.Microsecond)})
+	// Logins of the same instant may come after the current one.
+	own := slices.IndexFunc(page.Events, func(e Event) bool { return e.Session == current })
+	for _, e := range page.Events[own+1:] {
+		if e.Impersonator == (Subject{}) {
+			return e, true, nil
+		}
+	}
+	return Event{}, false, err
+}
+
+// person adds to the given identities those of the subject's live sessions.
+func (t *Tracker) person(ctx context.Context, subject Subject, given []string) (trail.Person, error) {
+	sessions, err := t.Sessions(ctx, subject)
+	identities := append(each(given, text.Identity), each(sessions, func(s Session) string { return s.Identity })...)
+	return trail.Person{Subject: rules.Subject(subject.normal()), Bucket: subject.bucket(), Identities: identities}, err
+}
+
+func (t *Tracker) trailQuery(query Query) (q trail.Query, err error) {
+	q = trail.Query{Scope: query.Scope, Since: query.Since, Until: query.Until, Limit: cmp.Or(query.Limit, defaultPage)}
+	if query.Identity != "" {
+		q.Scope = scopeOrDefault(cmp.Or(query.Scope, query.Subject.Scope))
+		if q.Identity, q.IdentityV1 = text.Identity(query.Identity), text.IdentityV1(query.Identity); q.Identity == "" {
+			return q, invalid("Query.Identity is blank")
+		}
+	}
+	if query.Subject != (Subject{}) {
+		if err := query.Subject.check(); err != nil {
+			return q, err
+		}
+		q.Bucket = query.Subject.bucket()
+	}
+	if q.Limit < 0 || q.Limit > maxPage {
+		return q, invalid(fmt.Sprintf("Query.Limit is %d; it must be 0 to %d", q.Limit, maxPage))
+	}
+	for _, kind := range query.Kinds {
+		if !slices.Contains([]EventKind{EventLogin, EventFailure, EventLogout, EventRevoked, EventExpired}, kind) {
+			return q, invalid(fmt.Sprintf("Query.Kinds has %q; the kinds are login, failure, logout, revoked and expired", text.Cut(string(kind), maxLabel)))
+		}
+		q.Kinds = append(q.Kinds, string(kind))
+	}
+	var ok bool
+	if q.Cursor, ok = trail.ParseCursor(query.Cursor); !ok && query.Cursor != "" {
+		return q, invalid("Query.Cursor is not the Next of a page")
+	}
+	q.IP = clientaddr.Stored(query.IP, t.book.Current().Truncate)
+	return q, nil
 }

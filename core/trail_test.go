@@ -69,11 +69,11 @@ func TestWrongQueriesAreNamed(t *testing.T) {
 
 func TestSpellingsOfOneIdentity(t *testing.T) {
 	eachStore(t, core.Options{}, func(_ *testing.T, f *fixture) {
-		spellings := []string{"josé@straße.de", " JOSÉ@STRASSE.DE\n", "jose\u0301@strasse.de", "\ufeffＪosé@strasse.de\u00a0"}
-		for _, typed := range spellings {
+		spellings := []string{"josé@straße.de", " JOSÉ@STRAẞE.DE\n", "jose\u0301@straße.de", "\ufeffJosé@straße.de\u00a0"}
+		for _, typed := range append(spellings, "Ｊosé@straße.de", "josé@strasse.de", "josé@ﬆraße.de", "josé@ſtraße.de") { // other accounts
 			f.fail(typed, "")
 		}
-		f.trail(core.Query{Identity: "josé@strasse.de"}, slices.Repeat([]core.EventKind{failure}, len(spellings))...)
+		f.trail(core.Query{Identity: "josé@straße.de"}, slices.Repeat([]core.EventKind{failure}, len(spellings))...)
 	})
 }
 

@@ -4,11 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"slices"
-	"sync"
 	"time"
+
+	"github.com/sessions/sessions/core/internal/guard"
+	"github.com/sessions/sessions/core/internal/queue"
+	"github.com/sessions/sessions/core/internal/reader"
 )
 
 const watchInterval = 500 * time.Millisecond
@@ -26,14 +27,23 @@ func (t *Tracker) Watch(ctx context.Context, current Current) (watched context.C
 		cancel(&Refusal{})
 		return ctx, func() {}
 	}
-	w := &watcher{current.ID, current.Verified, cancel}
 	t.startFollowing()
-	t.watchers.sweeper.Do(func() { t.start(t.sweepWatchers) })
-	t.watchers.add(w)
+	t.sweeping.Do(func() { t.start(t.sweepWatchers) })
+	tell := func(v reader.Verdict) {
+		switch {
+		case v.Err != nil:
+			cancel(v.Err)
+		case v.Reason == "" && !current.Verified:
+			cancel(errNeverStored)
+		default:
+			cancel(&Refusal{Reason: Reason(v.Reason)})
+		}
+	}
+	remove := t.reader.Watchers.Add(reader.Key(string(current.ID)), tell)
 	detach := context.AfterFunc(t.running, func() { cancel(errClosed) })
-	context.AfterFunc(ctx, func() { detach(); t.watchers.remove(w) })
-	if err := t.cache.refusal(w.id); err != nil {
-		cancel(err) // it ended since the request was accepted
+	context.AfterFunc(ctx, func() { detach(); remove() })
+	if end, ended := t.reader.Ended(string(current.ID)); ended {
+		tell(reader.Verdict{Reason: end.Reason}) // it ended since the request was accepted
 	}
 	return ctx, func() { cancel(nil) }
 }
@@ -51,84 +61,24 @@ func (t *Tracker) WatchRequests(next http.Handler) http.Handler {
 	})
 }
 
-type watcher struct {
-	id       ID
-	verified bool
-	cancel   context.CancelCauseFunc
-}
-
-type watchers struct {
-	mu      sync.Mutex
-	byID    map[ID][]*watcher
-	sweeper sync.Once
-}
-
-func (ws *watchers) add(w *watcher) {
-	ws.mu.Lock()
-	defer ws.mu.Unlock()
-	if ws.byID == nil {
-		ws.byID = map[ID][]*watcher{}
-	}
-	ws.byID[w.id] = append(ws.byID[w.id], w)
-}
-
-func (ws *watchers) remove(w *watcher) {
-	ws.mu.Lock()
-	defer ws.mu.Unlock()
-	ws.byID[w.id] = slices.DeleteFunc(ws.byID[w.id], func(other *watcher) bool { return other == w })
-	if len(ws.byID[w.id]) == 0 {
-		delete(ws.byID, w.id)
-	}
-}
-
-func (ws *watchers) ids() []ID {
-	ws.mu.Lock()
-	defer ws.mu.Unlock()
-	return slices.Collect(maps.Keys(ws.byID))
-}
-
 var (
 	errNeverStored = fmt.Errorf("%w: the session was not stored when the connection began", ErrUnavailable)
 	errClosed      = fmt.Errorf("%w: the tracker is closed", ErrUnavailable)
 )
 
-func (ws *watchers) cancel(id ID, cause error) {
-	ws.mu.Lock()
-	defer ws.mu.Unlock()
-	for _, w := range ws.byID[id] {
-		if refusal, ok := errors.AsType[*Refusal](cause); ok && refusal.Reason == "" && !w.verified {
-			w.cancel(errNeverStored)
-		} else {
-			w.cancel(cause)
-		}
-	}
-}
-
-// sweepWatchers catches what no note tells: expiry, the end of a grace, and
-// ends that were announced during a gap in the feed.
+// sweepWatchers catches what no note tells: expiry, the end of a grace or of an
+// impersonator's session, and ends that were announced during a gap in the feed.
 func (t *Tracker) sweepWatchers(ctx context.Context) {
-	for sleep(ctx, watchInterval) {
-		for _, id := range t.watchers.ids() {
-			err := t.recheck(ctx, id)
-			if ctx.Err() != nil {
+	for queue.Sleep(ctx, watchInterval) {
+		for _, key := range t.reader.Watchers.Keys() {
+			_, err := t.check(ctx, &Resume{Credential: Credential{ID: ID(key[:])}, Passive: true}, t.now())
+			if refusal, ok := errors.AsType[*Refusal](err); ok {
+				t.reader.Watchers.Tell(key, reader.Verdict{Reason: string(refusal.Reason)})
+			} else if ctx.Err() != nil {
 				return
-			}
-			if errors.Is(err, ErrRefused) || err != nil && t.opts.FailClosed {
-				t.watchers.cancel(id, err)
+			} else if guard.Outage(err) && t.opts.FailClosed {
+				t.reader.Watchers.Tell(key, reader.Verdict{Err: err})
 			}
 		}
 	}
-}
-
-func (t *Tracker) recheck(ctx context.Context, id ID) error {
-	now := t.now()
-	if hit := t.cache.get(id, time.Now()); hit != nil && now.Before(hit.deadline) {
-		return nil
-	}
-	ticket := t.cache.ticket(id)
-	if err := t.cache.refusal(id); err != nil {
-		return err
-	}
-	_, err := t.resumeFromStore(ctx, &Resume{Credential: Credential{ID: id}, Passive: true}, ticket, now)
-	return err
 }

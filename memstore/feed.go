@@ -35,6 +35,12 @@ func (f *feed) signal() {
 	f.changed = make(chan struct{})
 }
 
+func (f *feed) append(note []byte) {
+	f.notes = append(f.notes[max(0, len(f.notes)+1-maxNotes):], bytes.Clone(note))
+	f.head++
+	f.signal()
+}
+
 // await waits, with the lock held before and after, until ready or the deadline.
 func (f *feed) await(ctx context.Context, deadline time.Time, ready func() bool) error {
 	timer := time.NewTimer(time.Until(deadline))
@@ -57,9 +63,7 @@ func (s *Store) Announce(_ context.Context, note []byte) (wait func(context.Cont
 	f := &s.feed
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.notes = append(f.notes[max(0, len(f.notes)+1-maxNotes):], bytes.Clone(note))
-	f.head++
-	f.signal()
+	f.append(note)
 
 	position, deadline := f.head, time.Now()
 	maps.DeleteFunc(f.leases, func(_ string, l lease) bool { return l.until.Before(deadline) })
@@ -100,7 +104,7 @@ func (s *Store) Follow(ctx context.Context, follower, position string) (core.Upd
 	if err := f.await(ctx, time.Now().Add(leaseTime/4), func() bool { return gap || f.head > at }); err != nil {
 		return core.Update{}, err
 	}
-	u := core.Update{Position: strconv.Itoa(f.head), Lease: leaseTime, Gap: gap || f.head-at > len(f.notes)}
+	u := core.Update{Position: strconv.Itoa(f.head), Lease: leaseTime, Whole: true, Gap: gap || f.head-at > len(f.notes)}
 	if !u.Gap {
 		for _, note := range f.notes[len(f.notes)-(f.head-at):] {
 			u.Notes = append(u.Notes, bytes.Clone(note))

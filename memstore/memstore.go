@@ -95,10 +95,17 @@ func (s *Store) Write(_ context.Context, changes ...core.Change) ([]bool, error)
 
 func (s *Store) apply(c core.Change) bool {
 	b := s.bucket(c.Bucket)
-	if b.version != c.Version {
+	if !b.admits(c) {
 		return b.version == c.Next
 	}
-	b.version, b.expires = c.Next, s.now().Add(c.TTL)
+	if expires := s.now().Add(c.TTL); len(c.Expect) == 0 || expires.After(b.expires) {
+		b.expires = expires
+	}
+	if b.version = c.Next; len(c.Note) > 0 {
+		s.feed.mu.Lock()
+		s.feed.append(c.Note)
+		s.feed.mu.Unlock()
+	}
 	for _, name := range c.Delete {
 		delete(b.records, name)
 	}
@@ -119,6 +126,18 @@ func (s *Store) apply(c core.Change) bool {
 		trail.dropWhile(func() bool { return len(trail.entries) > c.Keep.BucketEntries })
 	}
 	return true
+}
+
+func (b *bucket) admits(c core.Change) bool {
+	for _, r := range c.Expect {
+		if held := b.records[r.Name]; !bytes.HasPrefix(held, r.Data) || len(r.Data) == 0 && held != nil {
+			return false
+		}
+	}
+	if len(c.Expect) > 0 {
+		return b.version != c.Next
+	}
+	return b.version == c.Version
 }
 
 // sweep frees what has expired, seldom enough that a write's share is constant.

@@ -24,7 +24,9 @@ func (l *log) add(now time.Time, keep core.Retention, entries ...core.Entry) {
 	if !now.Before(l.expires) {
 		*l = log{}
 	}
-	l.expires = now.Add(keep.TTL)
+	if expires := now.Add(keep.TTL); keep.Oldest != (core.EntryID{}) || expires.After(l.expires) {
+		l.expires = expires
+	}
 	for _, e := range entries {
 		if i, found := l.search(e.ID); !found {
 			e.Data = bytes.Clone(e.Data)

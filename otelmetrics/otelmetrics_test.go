@@ -73,10 +73,10 @@ func TestMetrics(t *testing.T) {
 	}
 	resume()
 
-	got := collect(reader)
+	got := collect(reader) // the writes are the settings, the login and the logout
 	for name, want := range map[string]int64{
 		"sessions.resumes{outcome=live}": 3, "sessions.resumes{outcome=refused}": 1, "sessions.revocation.wait{}": 1,
-		"sessions.store.duration{operation=write}": 2, "sessions.queue.depth{}": 1, "sessions.dropped{kind=write}": 1,
+		"sessions.store.duration{operation=write}": 3, "sessions.queue.depth{}": 1, "sessions.dropped{kind=write}": 1,
 	} {
 		if got[name] != want {
 			t.Errorf("%s = %d; want %d", name, got[name], want)

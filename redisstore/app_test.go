@@ -26,7 +26,7 @@ type meteredConn struct {
 }
 
 func (c *meteredConn) Write(p []byte) (int, error) {
-	if !c.writing && bytes.Contains(p, []byte(":v1:{")) && !bytes.Contains(p, []byte("{_feed}")) {
+	if !c.writing && bytes.Contains(p, []byte(":v1:{")) && !bytes.Contains(p, []byte("{_feed}:r")) {
 		c.trips.Add(1)
 	}
 	c.writing = true

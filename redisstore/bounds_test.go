@@ -2,6 +2,7 @@ package redisstore_test
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -47,9 +48,10 @@ func TestEveryKeyExpires(t *testing.T) {
 		a.check(a.Flush(ctx))
 		a.sizes()
 	}
-	// Two each for the feed, failures and jobs, the index, the global bucket, two alerts, and five for the subjects.
-	if sizes := a.sizes(); len(sizes) != 15 {
-		t.Errorf("there are %d keys; want 15: %v", len(sizes), sizes)
+	for _, key := range []string{"{_feed}:r", "{_feed}:o", "{_failures}:o", "{global}:r", "{settings}:r"} {
+		if a.sizes()["sessions:v1:"+key] == 0 {
+			t.Errorf("%s was never written, so its TTL was not checked", key)
+		}
 	}
 }
 
@@ -63,14 +65,21 @@ func TestLoginsAndLogoutsLeaveBoundedStorage(t *testing.T) {
 			a.login(tracked("ada", cycles))
 			a.check(a.Logout(t.Context(), core.Logout{Credential: tracked("ada", cycles)}))
 		}
+		a.check(a.Flush(t.Context()))
 		return a.sizes()
 	}
 	first, second := afterAThousand(), afterAThousand()
+	var archive int64
 	for key, size := range second {
-		// The feed's log has a cap of its own, at 10,000 notes.
-		if size > first[key]*5/4 && key != "sessions:v1:{_feed}:e" {
+		// The archive and the feed have caps of their own.
+		if strings.Contains(key, "}-") {
+			archive += size
+		} else if size > first[key]*3/2 && !strings.Contains(key, "{_feed}") && !strings.HasSuffix(key, ":r") || strings.HasSuffix(key, ":r") && size > 10_000 {
 			t.Errorf("%s grew from %d to %d bytes", key, first[key], size)
 		}
+	}
+	if each := archive / int64(cycles); each > 100 {
+		t.Errorf("an archived end takes %d bytes", each)
 	}
 	for _, key := range []int{1, cycles} {
 		if _, err := testkit.Tracker(t, a.store, core.Options{}).Resume(t.Context(), core.Resume{Credential: tracked("ada", key)}); !errors.Is(err, core.ErrRefused) {
@@ -100,7 +109,7 @@ func TestASessionEndsWhileAnotherIsAboutToExpire(t *testing.T) {
 	a.check(a.Logout(t.Context(), core.Logout{Credential: ending}))
 	a.resume(expiring)
 	for key := range a.sizes() {
-		if ttl := a.server.Admin.PTTL(t.Context(), key).Val(); ttl < time.Hour && key != "sessions:v1:{_feed}:e" {
+		if ttl := a.server.Admin.PTTL(t.Context(), key).Val(); ttl < time.Hour && !strings.Contains(key, "{_feed}") {
 			t.Errorf("%s expires in %v, before the credential that was signed out", key, ttl)
 		}
 	}

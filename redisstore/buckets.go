@@ -3,13 +3,15 @@ package redisstore
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/sessions/sessions/core"
 )
 
 const (
 	versionField = "_"
-	maxOrphans   = 10_000
+	// unsentWait is the longest that a change waits for the feed's shard.
+	unsentWait = 100 * time.Millisecond
 )
 
 // Get implements [core.Store].
@@ -18,79 +20,104 @@ func (s *Store) Get(ctx context.Context, bucket, name string) ([]byte, error) {
 	if err := s.exec(ctx, r); err != nil {
 		return nil, err
 	}
-	if values := r.array(); len(values) > 0 && values[0] != nil {
-		return []byte(values.text(0)), nil
+	if value := r.array().text(0); value != "" {
+		return []byte(value), nil
 	}
 	return nil, nil
 }
 
-// Read implements [core.Store].
+// Read implements [core.Store]. Neighbours that share a slot are read at one moment.
 func (s *Store) Read(ctx context.Context, buckets ...string) ([]core.Bucket, error) {
-	runs := make([]*run, len(buckets))
+	var runs []*run
 	for i, bucket := range buckets {
-		runs[i] = newRun(getScript, []string{s.key(bucket, recordsSuffix)})
+		if i == 0 || tagOf(bucket) != tagOf(buckets[i-1]) {
+			runs = append(runs, newRun(getScript, nil))
+		}
+		r := runs[len(runs)-1]
+		r.keys = append(r.keys, s.key(bucket, recordsSuffix))
 	}
 	if err := s.exec(ctx, runs...); err != nil {
 		return nil, err
 	}
-	snapshots := make([]core.Bucket, len(buckets))
-	for i, r := range runs {
-		fields := r.array()
-		for f := 0; f < len(fields); f += 2 {
-			if name, value := fields.text(f), fields.text(f+1); name == versionField {
-				snapshots[i].Version = value
-			} else {
-				snapshots[i].Records = append(snapshots[i].Records, core.Record{Name: name, Data: []byte(value)})
-			}
+	snapshots := make([]core.Bucket, 0, len(buckets))
+	for _, r := range runs {
+		for k := range r.keys {
+			snapshots = append(snapshots, bucketOf(r.array().array(k)))
 		}
 	}
 	return snapshots, nil
 }
 
+func bucketOf(fields reply) (b core.Bucket) {
+	for f := 0; f < len(fields); f += 2 {
+		if name, value := fields.text(f), fields.text(f+1); name == versionField {
+			b.Version = value
+		} else {
+			b.Records = append(b.Records, core.Record{Name: name, Data: []byte(value)})
+		}
+	}
+	return b
+}
+
 // Write implements [core.Store].
 //
-// The index of all subjects' events is in another Cluster slot, so it is written
-// beside the change, in the same round trip. It only points to entries: a row
-// for a change that was not applied leads nowhere, and readers pass over it.
+// In a Cluster the index of all subjects' events is in other slots. It is then
+// written after the change, from what that says it stored and dropped, so a
+// change that was not applied leaves no row.
 func (s *Store) Write(ctx context.Context, changes ...core.Change) ([]bool, error) {
-	writes := make([]*run, len(changes))
-	var runs []*run
-	var unconfirmed error
-	for i, c := range changes {
-		writes[i] = s.writeRun(c)
-		if !c.Urgent || s.opts.WaitReplicas == 0 {
-			runs = append(runs, writes[i])
-		} else {
-			// The primary may have it even if no replica has, so it is indexed anyway.
-			unconfirmed = errors.Join(unconfirmed, s.execReplicated(ctx, writes[i]))
-		}
-		if len(c.Append) > 0 {
-			runs = append(runs, s.indexRun(c, s.takeOrphans()))
-		}
+	slotted := s.slotted.Load()
+	writes, err := s.write(ctx, changes, slotted)
+	if !slotted && s.crossed(err) {
+		return s.Write(ctx, changes...)
 	}
-	if err := errors.Join(unconfirmed, s.exec(ctx, runs...)); err != nil {
+	// The primary may have a change even if no replica has, so it is indexed in any case.
+	if err = errors.Join(err, s.index(ctx, changes, writes, slotted)); err != nil {
 		return nil, err
 	}
-
 	applied := make([]bool, len(changes))
-	for i, c := range changes {
-		result := writes[i].array()
-		applied[i] = result.number(0) == 1
-		var dropped []string
-		for j := 1; j < len(result); j++ {
-			dropped = append(dropped, result.text(j)+c.Bucket)
-		}
-		if !c.EraseTrail {
-			s.leaveOrphans(dropped)
-		} else if err := s.exec(ctx, s.indexRun(core.Change{Urgent: true}, dropped)); err != nil {
-			return nil, err
-		}
+	for i, r := range writes {
+		applied[i] = r.array().number(0) == 1
 	}
 	return applied, nil
 }
 
-func (s *Store) writeRun(c core.Change) *run {
-	args := []any{c.Version, c.Next, millis(c.TTL), c.Urgent, c.EraseTrail, c.Keep.Oldest[:], millis(c.Keep.TTL), c.Keep.BucketEntries}
+func (s *Store) write(ctx context.Context, changes []core.Change, slotted bool) (writes []*run, err error) {
+	var runs []*run
+	if unsent := s.unsentRun(changes); unsent != nil && (slotted || s.opts.WaitReplicas > 0) {
+		s.execBriefly(ctx, unsent)
+	} else if unsent != nil {
+		runs = append(runs, unsent) // one connection keeps the order
+	}
+	for _, c := range changes {
+		r := s.writeRun(c, slotted)
+		if writes = append(writes, r); !c.Urgent || s.opts.WaitReplicas == 0 {
+			runs = append(runs, r)
+		} else {
+			err = errors.Join(err, s.exec(ctx, runs...), s.execReplicated(ctx, r))
+			runs = nil
+		}
+	}
+	return writes, errors.Join(err, s.exec(ctx, runs...))
+}
+
+// execBriefly gives a call that must not hold up another a head start.
+func (s *Store) execBriefly(ctx context.Context, r *run) {
+	patience := unsentWait
+	if deadline, ok := ctx.Deadline(); ok {
+		patience = time.Until(deadline) / 4
+	}
+	done, stop := context.WithTimeout(ctx, patience)
+	defer stop()
+	go func() { _ = s.exec(ctx, r); stop() }()
+	<-done.Done()
+}
+
+func (s *Store) writeRun(c core.Change, slotted bool) *run {
+	args := make([]any, 0, 10+3*(len(c.Expect)+len(c.Delete)+len(c.Put)+len(c.Append)))
+	args = append(args, c.Version, c.Next, millis(c.TTL), c.Urgent, c.EraseTrail, c.Keep.Oldest[:], millis(c.Keep.TTL), c.Keep.BucketEntries, c.Bucket)
+	for _, r := range c.Expect {
+		args = append(args, "expect", r.Name, r.Data)
+	}
 	for _, name := range c.Delete {
 		args = append(args, "delete", name, "")
 	}
@@ -100,33 +127,11 @@ func (s *Store) writeRun(c core.Change) *run {
 	for _, e := range c.Append {
 		args = append(args, "append", e.ID[:], entryValue(e))
 	}
-	return newRun(writeScript, append([]string{s.key(c.Bucket, recordsSuffix)}, s.logKeys(c.Bucket)...), args...)
-}
-
-func (s *Store) indexRun(c core.Change, remove []string) *run {
-	args := []any{c.Urgent, c.Keep.Oldest[:], millis(c.Keep.TTL), len(c.Append)}
-	for _, e := range c.Append {
-		args = append(args, string(e.ID[:])+string(e.IP[:])+string(e.Identity[:])+c.Bucket)
+	keys := []string{s.key(c.Bucket, recordsSuffix)}
+	if len(c.Append) > 0 || c.EraseTrail {
+		if keys = append(append(keys, s.logKeys(c.Bucket)...), s.key(c.Bucket, erasedSuffix)); !slotted {
+			keys = append(keys, s.shardKey(c.Bucket))
+		}
 	}
-	for _, row := range remove {
-		args = append(args, row)
-	}
-	return newRun(indexScript, []string{s.key(indexTag, orderSuffix)}, args...)
-}
-
-// leaveOrphans keeps rows for a later write to remove, which spares a login a
-// third round trip. Any that are lost go when they pass the retention.
-func (s *Store) leaveOrphans(rows []string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.orphans = append(s.orphans, rows[:min(len(rows), maxOrphans-len(s.orphans))]...)
-}
-
-func (s *Store) takeOrphans() []string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	n := min(len(s.orphans), 200)
-	rows := s.orphans[:n:n]
-	s.orphans = s.orphans[n:]
-	return rows
+	return newRun(writeScript, keys, args...)
 }

@@ -12,6 +12,7 @@ import (
 func TestRoundTrips(t *testing.T) {
 	a := newApp(t, core.Options{DisableCache: true, MaxSessions: 2})
 	ctx := t.Context()
+	a.login(tracked("grace", 1)) // a process's first write also reads and records the settings
 	for _, step := range []struct {
 		what string
 		want int64

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"io/fs"
 	"math/rand/v2"
 	"strconv"
 	"strings"
@@ -17,9 +19,9 @@ import (
 const followBatch = 1000
 
 func (s *Store) feedRun(op string, args ...any) *run {
-	keys := []string{s.key(feedTag, recordsSuffix), s.key(feedTag, entriesSuffix)}
+	keys := []string{s.key(feedTag, recordsSuffix), s.key(feedTag, entriesSuffix), s.key(feedTag, orderSuffix)}
 	epoch := "e" + strconv.FormatUint(rand.Uint64(), 36)
-	return newRun(feedScript, keys, append([]any{op, millis(s.opts.Lease), epoch}, args...)...)
+	return newRun(feedScript, keys, append([]any{op, millis(s.opts.Lease), epoch, s.blind.Load()}, args...)...)
 }
 
 // Announce implements [core.Feed].
@@ -104,7 +106,7 @@ func (s *Store) Follow(ctx context.Context, follower, position string) (core.Upd
 	if position == "" {
 		block = -1
 	}
-	read := pipe.XRead(ctx, &redis.XReadArgs{Streams: renew.keys[1:], ID: strconv.FormatInt(at, 10) + "-0", Count: followBatch, Block: block})
+	read := pipe.XRead(ctx, &redis.XReadArgs{Streams: []string{renew.keys[1]}, ID: strconv.FormatInt(at, 10) + "-0", Count: followBatch, Block: block})
 	if _, err := pipe.Exec(ctx); renew.unknown() {
 		// Redis has restarted or failed over. The next call renews the lease.
 		s.loaded.Delete(feedScript)
@@ -116,6 +118,14 @@ func (s *Store) Follow(ctx context.Context, follower, position string) (core.Upd
 	state := renew.array()
 	head := state.number(1)
 	u := core.Update{Lease: s.opts.Lease, Gap: state.text(0) != epoch || at > head}
+	if state.text(2) == "forbidden" {
+		s.blind.Store(true)
+	}
+	if s.blind.Load() && !s.warned.Swap(true) {
+		u.Warning = fmt.Errorf("redisstore: %w: the ACL forbids INFO, so a restart or a failover can go unnoticed, "+
+			"and sessions are cached for a minute at most; docs/redis.md has the ACL that is needed", fs.ErrPermission)
+	}
+	u.Whole = s.formerIsQuiet(ctx) && state.text(2) == "known"
 	var messages []redis.XMessage
 	for _, stream := range read.Val() {
 		messages = stream.Messages
@@ -151,6 +161,23 @@ func (s *Store) blockTime() time.Duration {
 		return max(min(s.opts.Lease/4, timeout/4), time.Millisecond)
 	}
 	return s.opts.Lease / 4
+}
+
+// unsentRun has the notes of the changes delivered later, in case whoever made
+// them dies before announcing. It is nil if they have none.
+func (s *Store) unsentRun(changes []core.Change) *run {
+	r := newRun(unsentScript, []string{s.key(feedTag, orderSuffix)})
+	var last []byte
+	for _, c := range changes {
+		if len(c.Note) > 0 && !bytes.Equal(c.Note, last) {
+			r.args, last = append(r.args, c.Note), c.Note
+		}
+	}
+	// An end must be stored even while the feed's shard is down.
+	if r.optional = true; last == nil {
+		return nil
+	}
+	return r
 }
 
 // Release implements [core.Feed].

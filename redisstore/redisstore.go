@@ -4,9 +4,11 @@ package redisstore
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"regexp"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -35,8 +37,12 @@ type Store struct {
 	opts   Options
 	loaded sync.Map // *script → whether Redis should know it by its hash
 
-	mu      sync.Mutex
-	orphans []string // index rows whose entries are gone
+	// slotted is true if a script's keys must share a slot. Otherwise a change and
+	// its rows in the index of events are one script.
+	slotted atomic.Bool
+	// blind is true once INFO has been forbidden.
+	blind, warned atomic.Bool
+	former        formerIndex
 }
 
 // New returns a store on the application's client, which it neither closes nor
@@ -44,7 +50,20 @@ type Store struct {
 func New(rdb redis.UniversalClient, opts Options) *Store {
 	opts.Prefix = cmp.Or(opts.Prefix, "sessions")
 	opts.Lease = cmp.Or(opts.Lease, time.Second)
-	return &Store{rdb: rdb, opts: opts}
+	s := &Store{rdb: rdb, opts: opts}
+	_, single := rdb.(*redis.Client)
+	s.slotted.Store(!single)
+	return s
+}
+
+// Lease returns Options.Lease, which the tracker records in the index.
+func (s *Store) Lease() time.Duration { return s.opts.Lease }
+
+// Time returns Redis's time, with which the tracker compares its own.
+func (s *Store) Time(ctx context.Context) (time.Time, error) {
+	r := newRun(timeScript, nil)
+	err := s.exec(ctx, r)
+	return time.Unix(r.array().number(0), 1000*r.array().number(1)), err
 }
 
 var validPrefix = regexp.MustCompile(`^[A-Za-z0-9_.:-]{1,64}$`)
@@ -70,26 +89,6 @@ func (s *Store) Check() error {
 		return nil
 	}
 	return fmt.Errorf("%w: redisstore.%s", core.ErrInvalid, problem)
-}
-
-// The key layout is format version 1, which docs/formats.md describes. Our own
-// hash tags begin with "_", as no bucket's name does.
-const (
-	recordsSuffix = "}:r"
-	entriesSuffix = "}:e"
-	orderSuffix   = "}:o"
-
-	indexTag    = "_index"
-	failuresTag = "_failures"
-	feedTag     = "_feed"
-	jobsTag     = "_jobs-"
-)
-
-func (s *Store) key(tag, suffix string) string { return s.opts.Prefix + ":v1:{" + tag + suffix }
-
-// logKeys returns a hash of values and the sorted set that orders them.
-func (s *Store) logKeys(tag string) []string {
-	return []string{s.key(tag, entriesSuffix), s.key(tag, orderSuffix)}
 }
 
 func millis(d time.Duration) int64 { return max(d.Milliseconds(), 1) }

@@ -23,12 +23,12 @@ func (s *Store) Buckets(ctx context.Context, cursor string) (names []string, nex
 	if _, err := fmt.Sscanf(cmp.Or(cursor, "0/0"), "%d/%d", &node, &position); err != nil || node < 0 || node >= len(primaries) {
 		return nil, "", fmt.Errorf("redisstore: the cursor %q fits none of the %d primaries", cursor, len(primaries))
 	}
-	keys, position, err := primaries[node].Scan(ctx, position, s.key("*", recordsSuffix), 500).Result()
+	keys, position, err := primaries[node].Scan(ctx, position, s.opts.Prefix+keyInfix+"*}*:r", 500).Result()
 	if err != nil {
 		return nil, "", wrap(err)
 	}
 	for _, key := range keys {
-		name := strings.TrimSuffix(strings.TrimPrefix(key, s.key("", "")), recordsSuffix)
+		name := s.nameOf(key)
 		if !strings.HasPrefix(name, "_") {
 			names = append(names, name)
 		}

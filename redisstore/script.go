@@ -4,7 +4,10 @@ import (
 	"context"
 	"embed"
 	"fmt"
+	"io/fs"
 	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -13,14 +16,17 @@ import (
 var sources embed.FS
 
 var (
-	getScript     = load("read", "get")
-	rangeScript   = load("read", "range")
-	entriesScript = load("read", "entries")
-	writeScript   = load("lib", "write")
-	indexScript   = load("lib", "index")
-	failureScript = load("lib", "failure")
-	jobsScript    = load("lib", "jobs")
-	feedScript    = load("lib", "feed")
+	getScript     = load("call", "read", "get")
+	rangeScript   = load("call", "read", "range")
+	entriesScript = load("call", "read", "entries")
+	timeScript    = load("call", "time")
+	aclScript     = load("acl")
+	writeScript   = load("call", "rows", "write")
+	indexScript   = load("call", "rows", "index")
+	failureScript = load("call", "rows", "failure")
+	jobsScript    = load("call", "jobs")
+	feedScript    = load("call", "feed")
+	unsentScript  = load("call", "unsent")
 )
 
 func load(names ...string) *redis.Script {
@@ -37,10 +43,11 @@ func load(names ...string) *redis.Script {
 
 // run is one call of a script.
 type run struct {
-	script *redis.Script
-	keys   []string
-	args   []any
-	reply  *redis.Cmd
+	script   *redis.Script
+	keys     []string
+	args     []any
+	reply    *redis.Cmd
+	optional bool // its failure is not the call's
 }
 
 func newRun(script *redis.Script, keys []string, args ...any) *run {
@@ -63,7 +70,9 @@ func (r *run) unknown() bool { return redis.HasErrorPrefix(r.reply.Err(), "NOSCR
 // exec makes the calls in one round trip, and returns the first error.
 func (s *Store) exec(ctx context.Context, runs ...*run) error {
 	defer s.watchTopology(ctx)()
-	if len(runs) == 1 {
+	if len(runs) == 0 {
+		return nil
+	} else if len(runs) == 1 {
 		s.send(ctx, s.rdb, runs[0], false)
 	} else {
 		pipe := s.rdb.Pipeline()
@@ -71,7 +80,7 @@ func (s *Store) exec(ctx context.Context, runs ...*run) error {
 			s.send(ctx, pipe, r, false)
 		}
 		// Each reply has its own error, unless nothing could be sent.
-		if _, err := pipe.Exec(ctx); err != nil && !redis.HasErrorPrefix(err, "NOSCRIPT") {
+		if _, err := pipe.Exec(ctx); err != nil && !slices.ContainsFunc(runs, func(r *run) bool { return r.reply.Err() != nil }) {
 			return wrap(err)
 		}
 	}
@@ -79,7 +88,7 @@ func (s *Store) exec(ctx context.Context, runs ...*run) error {
 		if r.unknown() {
 			s.send(ctx, s.rdb, r, true)
 		}
-		if err := r.reply.Err(); err != nil {
+		if err := r.reply.Err(); err != nil && !r.optional {
 			return wrap(err)
 		}
 	}
@@ -87,16 +96,33 @@ func (s *Store) exec(ctx context.Context, runs ...*run) error {
 }
 
 func wrap(err error) error {
-	if err == nil {
+	switch {
+	case err == nil:
 		return nil
+	case redis.HasErrorPrefix(err, "NOPERM"):
+		what, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "NOPERM "), " script: ")
+		return fmt.Errorf("redisstore: %w: NOPERM %s; docs/redis.md has the ACL that is needed", fs.ErrPermission, what)
 	}
 	return fmt.Errorf("redisstore: %w", err)
+}
+
+// crossed reports whether Redis has just refused keys of several slots in one
+// script, as a Cluster behind a single address does. The store then keeps to slots.
+func (s *Store) crossed(err error) bool {
+	if err == nil || !strings.Contains(err.Error(), "CROSSSLOT") {
+		return false
+	}
+	s.slotted.Store(true)
+	return true
 }
 
 // reply is a script's array of strings, integers and nils.
 type reply []any
 
 func (r *run) array() reply {
+	if r.reply == nil {
+		return nil
+	}
 	values, _ := r.reply.Val().([]any)
 	return values
 }
@@ -106,6 +132,21 @@ func (r reply) text(i int) (text string) {
 		text, _ = r[i].(string)
 	}
 	return text
+}
+
+func (r reply) array(i int) (values reply) {
+	if i < len(r) {
+		values, _ = r[i].([]any)
+	}
+	return values
+}
+
+func (r reply) texts() []string {
+	texts := make([]string, len(r))
+	for i := range r {
+		texts[i] = r.text(i)
+	}
+	return texts
 }
 
 func (r reply) number(i int) (number int64) {

@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"slices"
 
@@ -58,33 +59,38 @@ func (s *Store) Entries(ctx context.Context, q core.EntryQuery) ([]core.Entry, e
 	return found[:min(len(found), q.Limit)], nil
 }
 
+// pointers returns the newest that match the query.
 func (s *Store) pointers(ctx context.Context, q core.EntryQuery, limit int) ([]pointer, error) {
-	tag, prefix, gap := indexTag, "a", 2*tagSize
+	tag, prefix, gap := failuresTag, "a", 2*tagSize
 	switch {
 	case q.Bucket != "":
-		tag, prefix = q.Bucket, ""
+		prefix = ""
 	case q.IP != core.Tag{}:
 		prefix, gap = "p"+string(q.IP[:]), 0
 	case q.Identity != core.Tag{}:
 		prefix, gap = "i"+string(q.Identity[:]), 0
 	}
-	if q.Failures {
-		tag = failuresTag
-	}
-	r := newRun(rangeScript, []string{s.key(tag, orderSuffix)}, "("+prefix+string(q.Before[:]), "["+prefix+string(q.From[:]), limit)
-	if err := s.exec(ctx, r); err != nil {
-		return nil, err
-	}
-	members := r.array()
-	pointers := make([]pointer, len(members))
-	for i := range members {
-		member := members.text(i)[len(prefix):]
-		copy(pointers[i].id[:], member)
-		if pointers[i].tag = tag; tag == indexTag {
-			pointers[i].tag = member[min(len(member), idSize+gap):]
+	span := span{"(" + prefix + string(q.Before[:]), "[" + prefix + string(q.From[:])}
+	var members []string
+	var err error
+	if indexed := !q.Failures && q.Bucket == ""; indexed {
+		tag = ""
+		members, err = s.newestRows(ctx, span, limit)
+	} else {
+		if !q.Failures {
+			tag = q.Bucket
 		}
+		var found [][]string
+		found, err = s.ranges(ctx, []string{s.key(tag, orderSuffix)}, span, limit)
+		members = slices.Concat(found...)
 	}
-	return pointers, nil
+	pointers := make([]pointer, len(members))
+	for i, member := range members {
+		member = member[len(prefix):]
+		copy(pointers[i].id[:], member)
+		pointers[i].tag = cmp.Or(tag, member[min(len(member), idSize+gap):])
+	}
+	return pointers, err
 }
 
 // follow fetches the entries that still exist, in one round trip.

@@ -145,7 +145,7 @@ func TestRememberMeOutlastsTheCapOnEndedSessions(t *testing.T) {
 		for range 101 {
 			f.browser().signIn(email).post("/user/logout")
 		}
-		returnsTo(revoked.restart(), core.ReasonPruned)
+		returnsTo(revoked.restart(), core.ReasonUserRevoked)
 	})
 }
 

@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
+	"github.com/sessions/sessions/redisstore"
 )
 
 type status string
@@ -84,7 +86,7 @@ func (c *cli) examine(ctx context.Context, ix *index, flags *indexFlags, adminUR
 		}
 	}
 
-	// This runs one of the index's scripts, which an ACL may forbid.
+	checks = append(checks, rights(bounded, redisstore.New(ix.rdb, flags.store)), agreement(ctx, ix))
 	switch waiting, err := oryadapter.Pending(ctx, ix.Tracker, ix.scope); {
 	case err != nil:
 		checks = append(checks, finding("index", statusFail, "%v%s", err, redisAdvice(err)))
@@ -102,4 +104,29 @@ func (c *cli) examine(ctx context.Context, ix *index, flags *indexFlags, adminUR
 		return append(checks, finding("kratos", statusFail, "%s", flagNames.Replace(err.Error())))
 	}
 	return append(checks, finding("kratos", statusOK, "the admin API answers"))
+}
+
+func rights(ctx context.Context, store *redisstore.Store) check {
+	switch forbidden, err := store.Forbidden(ctx); {
+	case err != nil:
+		return finding("acl", statusUnknown, "%v", err)
+	case slices.Equal(forbidden, []string{"INFO"}):
+		return finding("acl", statusWarn, "the ACL forbids INFO, so a restart can go unnoticed and sessions are cached for a minute at most")
+	case len(forbidden) > 0:
+		return finding("acl", statusFail, "the ACL forbids %s; docs/redis.md has what is needed", strings.Join(forbidden, ", "))
+	}
+	return finding("acl", statusOK, "every command that is needed is allowed")
+}
+
+func agreement(ctx context.Context, ix *index) check {
+	switch index, err := ix.Inspect(ctx); {
+	case err != nil:
+		return finding("settings", statusUnknown, "%v", err)
+	case len(index.Problems) > 0:
+		return finding("settings", statusWarn, "%s", strings.Join(index.Problems, "; "))
+	case index.Retention == 0:
+		return finding("settings", statusOK, "no process has recorded any")
+	default:
+		return finding("settings", statusOK, "%d sessions for each subject, and events for %s", index.MaxSessions, (*span)(&index.Retention))
+	}
 }

@@ -21,7 +21,7 @@ import (
 // commandTimeout is the wait for Redis of a command that no user waits behind.
 const commandTimeout = 5 * time.Second
 
-// indexFlags says where the index is, and has the settings that all of its processes must share.
+// indexFlags says where the index is, and overrides its settings.
 type indexFlags struct {
 	command *pflag.FlagSet
 	set     *pflag.FlagSet // each can also come from the environment
@@ -36,9 +36,9 @@ func addIndexFlags(cmd *cobra.Command, storeTimeout time.Duration, waits bool) *
 	f := &indexFlags{
 		command: cmd.Flags(),
 		set:     pflag.NewFlagSet("index", pflag.ContinueOnError),
-		store:   redisstore.Options{Lease: time.Second},
-		tracker: core.Options{StoreTimeout: storeTimeout, Retention: 365 * day},
+		tracker: core.Options{StoreTimeout: storeTimeout, Role: core.RoleTool},
 	}
+	const inherited = " (default: the index's own)"
 	f.set.SortFlags, cmd.Flags().SortFlags = false, false
 	cmd.Flags().StringVar(&f.redis.url, "redis", "", "`URL` of Redis (default $REDIS_URL)")
 	f.set.StringVar(&f.store.Prefix, "prefix", "sessions", "prefix of the Redis keys")
@@ -50,12 +50,12 @@ func addIndexFlags(cmd *cobra.Command, storeTimeout time.Duration, waits bool) *
 	f.set.StringVar(&f.redis.cert, "redis-cert", "", "PEM `file` of a client certificate")
 	f.set.StringVar(&f.redis.key, "redis-key", "", "PEM `file` of its key")
 	f.set.Var((*span)(&f.tracker.StoreTimeout), "store-timeout", "longest wait for one call to Redis")
-	f.set.Var((*span)(&f.store.Lease), "lease", "the application's cache lease")
-	f.set.Var((*span)(&f.tracker.Retention), "retention", "how long events are kept")
-	f.set.IntVar(&f.tracker.MaxSessions, "max-sessions", 100, "cap on a subject's live sessions")
-	f.set.Var((*span)(&f.tracker.Timeouts.Idle), "idle-timeout", "the application's idle timeout")
-	f.set.Var((*span)(&f.tracker.Timeouts.Absolute), "absolute-timeout", "the application's absolute timeout")
-	f.set.BoolVar(&f.tracker.TruncateIPs, "truncate-ips", false, "the index keeps only the network of an address")
+	f.set.Var((*span)(&f.store.Lease), "lease", "cache lease"+inherited)
+	f.set.Var((*span)(&f.tracker.Retention), "retention", "how long events are kept"+inherited)
+	f.set.IntVar(&f.tracker.MaxSessions, "max-sessions", 0, "cap on a subject's live sessions"+inherited)
+	f.set.Var((*span)(&f.tracker.Timeouts.Idle), "idle-timeout", "idle timeout"+inherited)
+	f.set.Var((*span)(&f.tracker.Timeouts.Absolute), "absolute-timeout", "absolute timeout"+inherited)
+	f.set.BoolVar(&f.tracker.TruncateIPs, "truncate-ips", false, "keep only the network of an address"+inherited)
 	cmd.Flags().AddFlagSet(f.set)
 	return f
 }
@@ -68,8 +68,8 @@ type index struct {
 	scope   string
 }
 
-// open does not contact Redis.
-func (c *cli) open(f *indexFlags) (*index, error) {
+// open works while Redis is down too.
+func (c *cli) open(ctx context.Context, f *indexFlags) (*index, error) {
 	if err := cmp.Or(refuseEmpty(f.command, "redis", "prefix", "scope"), c.fromEnvironment(f.set)); err != nil {
 		return nil, err
 	}
@@ -83,6 +83,9 @@ func (c *cli) open(f *indexFlags) (*index, error) {
 		f.tracker.OnError = func(err error) { c.note("warning: %v", err) }
 	}
 	f.store.Prefix, f.scope = trim(f.store.Prefix), trim(f.scope)
+	if f.store.Lease == 0 {
+		f.store.Lease = recordedLease(ctx, redisstore.New(rdb, f.store))
+	}
 	tracker, err := core.New(redisstore.New(rdb, f.store), f.tracker)
 	if err != nil {
 		return nil, errors.Join(err, rdb.Close())
@@ -90,9 +93,25 @@ func (c *cli) open(f *indexFlags) (*index, error) {
 	return &index{tracker, rdb, address, cmp.Or(f.scope, core.DefaultScope)}, nil
 }
 
+// recordedLease is the one setting that the store needs before the tracker exists.
+// If it cannot be read, the longest lease is safe.
+func recordedLease(ctx context.Context, store core.Store) time.Duration {
+	const longest = 2 * time.Second
+	tracker, err := core.New(store, core.Options{Role: core.RoleTool, StoreTimeout: time.Second, OnError: func(error) {}})
+	if err != nil {
+		return 0 // the next core.New says what is wrong
+	}
+	defer func() { _ = tracker.Close(ctx) }() // it has nothing to store
+	index, err := tracker.Inspect(ctx)
+	if err != nil {
+		return longest
+	}
+	return index.Lease
+}
+
 // withIndex opens the index for one piece of work.
 func (c *cli) withIndex(ctx context.Context, f *indexFlags, work func(*index) error) error {
-	ix, err := c.open(f)
+	ix, err := c.open(ctx, f)
 	if err != nil {
 		return err
 	}

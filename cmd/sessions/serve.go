@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
+	"github.com/sessions/sessions/core"
 )
 
 const (
@@ -52,7 +53,7 @@ SESSIONS_WEBHOOK_OLD_KEY is accepted too, while you change it.`,
 	flags := addIndexFlags(cmd, 500*time.Millisecond, true)
 	set.StringSliceVar(&flags.tracker.TrustedProxies, "trusted-proxies", nil, "addresses and CIDR `ranges` whose forwarding header the proxy believes")
 	set.StringVar(&flags.tracker.ForwardedHeader, "forwarded-header", "", "that `header` (default X-Forwarded-For)")
-	set.Int64Var(&flags.tracker.FailureBudget, "failure-budget", 64_000_000, "`bytes` that all failures may take")
+	set.Int64Var(&flags.tracker.FailureBudget, "failure-budget", 0, "`bytes` that all failures may take (default: the index's own)")
 	_ = cmd.MarkFlagRequired("kratos-admin") // the flag exists
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -67,6 +68,7 @@ SESSIONS_WEBHOOK_OLD_KEY is accepted too, while you change it.`,
 		if err != nil {
 			return err
 		}
+		flags.tracker.Role = core.RoleService
 		flags.tracker.Observe = meters.tracker.Observe
 		flags.tracker.OnError = func(err error) { log.Error(err.Error() + redisAdvice(err)) }
 		return c.withIndex(cmd.Context(), flags, func(ix *index) error { return c.runService(cmd.Context(), ix, f, meters, log) })

@@ -9,32 +9,31 @@ end
 
 local function remove(row)
   local id = string.sub(row, 1, 12)
-  local length = redis.call('HSTRLEN', entries, id)
+  local length = call('HSTRLEN', entries, id)
   unindex(key, row)
-  redis.call('HDEL', entries, id)
-  return redis.call('HINCRBY', entries, 'size', length > 0 and -size(length) or 0)
+  call('HDEL', entries, id)
+  return call('HINCRBY', entries, 'size', length > 0 and -size(length) or 0)
 end
 
-claim(entries, 'hash')
-claim(key, 'zset')
-
 if ARGV[1] == 'erase' then
-  local found = redis.call('ZRANGEBYLEX', key, ARGV[2], ARGV[3], 'LIMIT', 0, 500)
+  local found = call('ZRANGEBYLEX', key, ARGV[2], ARGV[3], 'LIMIT', 0, 500)
   for _, member in ipairs(found) do
     local id = string.sub(member, 10, 21)
-    local row = redis.call('ZRANGEBYLEX', key, '[a' .. id, '+', 'LIMIT', 0, 1)[1]
-    redis.call('ZREM', key, member)
+    local row = call('ZRANGEBYLEX', key, '[a' .. id, '+', 'LIMIT', 0, 1)[1]
+    call('ZREM', key, member)
     if row and string.sub(row, 2, 13) == id then remove(string.sub(row, 2)) end
   end
-  if #found > 0 and redis.call('EXISTS', key) == 0 then redis.call('DEL', entries) end
+  if #found > 0 and call('EXISTS', key) == 0 then call('DEL', entries) end
   return #found
 end
 
--- If eviction took one of the two keys, the other is of no use.
-if redis.call('EXISTS', entries, key) == 1 then redis.call('UNLINK', entries, key) end
-if redis.call('HSETNX', entries, ARGV[2], ARGV[3]) == 0 then return 0 end
+-- If eviction or damage took one of the two keys, the other is of no use.
+call('HGET', entries, 'size')
+call('ZCARD', key)
+if call('EXISTS', entries, key) == 1 then call('UNLINK', entries, key) end
+if call('HSETNX', entries, ARGV[2], ARGV[3]) == 0 then return 0 end
 index(key, ARGV[2] .. string.sub(ARGV[3], 1, 16))
-local total = redis.call('HINCRBY', entries, 'size', size(#ARGV[3]))
+local total = call('HINCRBY', entries, 'size', size(#ARGV[3]))
 
 for _, row in ipairs(oldest(key, '(a' .. ARGV[4], 64)) do total = remove(row) end
 for _ = 1, 64 do
@@ -42,6 +41,6 @@ for _ = 1, 64 do
   if not row then break end
   total = remove(row)
 end
-redis.call('PEXPIRE', entries, ARGV[5])
-redis.call('PEXPIRE', key, ARGV[5])
+keep(entries, ARGV[5], ARGV[4])
+keep(key, ARGV[5], ARGV[4])
 return 1

@@ -2,11 +2,9 @@
 -- may send a plain read to a replica or to its own cache.
 
 -- A key of the wrong type reads as empty, and the next write replaces it.
-local function read(...)
-  local reply = redis.pcall(...)
-  if reply.err and string.find(reply.err, 'WRONGTYPE', 1, true) then
-    return {}
-  end
-  return reply
+local function read(command, ...)
+  local reply = redis.pcall(command, ...)
+  if not reply.err then return reply end
+  return wrongType(reply) and {} or raise(reply, command)
 end
 

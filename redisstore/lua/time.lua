@@ -1,0 +1,3 @@
+-- Returns seconds and microseconds.
+local time = call('TIME')
+return {tonumber(time[1]), tonumber(time[2])}
