@@ -119,7 +119,11 @@ func serveDevices(v *visit) error {
 func serveOwnSessions(v *visit) error {
 	sessions, err := v.ownSessions()
 	if err == nil {
-		v.writeJSON(http.StatusOK, wire.SessionsOf(sessions, v.current.ID))
+		list := wire.SessionsOf(sessions, v.current.ID)
+		for i, s := range list.Sessions {
+			list.Sessions[i].Impersonation = wire.Impersonation{Impersonated: s.Impersonated} // without the administrator's ID
+		}
+		v.writeJSON(http.StatusOK, list)
 	}
 	return err
 }
@@ -131,7 +135,11 @@ func serveOwnEvents(v *visit) error {
 	}
 	page, err := v.ownEvents(q)
 	if err == nil {
-		v.writeJSON(http.StatusOK, wire.EventsOf(page))
+		list := wire.EventsOf(page)
+		for i, e := range list.Events {
+			list.Events[i].Impersonation = wire.Impersonation{Impersonated: e.Impersonated}
+		}
+		v.writeJSON(http.StatusOK, list)
 	}
 	return err
 }
@@ -141,10 +149,18 @@ func revokeOwn(v *visit, id core.ID) error {
 	if id == v.current.ID {
 		return errCurrent
 	}
-	return v.tracker.Revoke(v.r.Context(), v.current.Subject, id, core.Cause{Actor: v.current.Subject.ID})
+	return v.tracker.Revoke(v.r.Context(), v.current.Subject, id, v.ownCause())
 }
 
 func revokeOthers(v *visit) error {
-	_, err := v.tracker.RevokeOthers(v.r.Context(), v.current.Subject, v.current.ID, core.Cause{Actor: v.current.Subject.ID})
+	_, err := v.tracker.RevokeOthers(v.r.Context(), v.current.Subject, v.current.ID, v.ownCause())
 	return err
+}
+
+// ownCause does not put down to the user what an impersonator does.
+func (v *visit) ownCause() core.Cause {
+	if s, _ := v.current.Session(); s.Impersonator.ID != "" {
+		return core.Cause{Reason: core.ReasonAdminRevoked, Actor: s.Impersonator.ID}
+	}
+	return core.Cause{Actor: v.current.Subject.ID}
 }

@@ -190,6 +190,10 @@ components:
         method: &method {type: string, enum: [unknown, password, oauth, passkey, magic_link, otp, sso, token]}
         provider: {type: string}
         second_factor: {type: string}
+        impersonated: &impersonated {type: boolean, description: Someone else is signed in as the subject.}
+        impersonator: &impersonator {type: string, description: Their ID. Only for administrators.}
+        impersonator_scope: &impersonator_scope {type: string, description: Their scope. Only for administrators.}
+        carried: {type: boolean, description: "Nobody authenticated in this session, so `authenticated_at` is that of the one it came from."}
         first_ip: {type: string}
         created_at: &time {type: string, format: date-time}
         authenticated_at: *time
@@ -207,7 +211,7 @@ components:
         scope: {type: string}
         session: {type: string}
         adapter: {type: string}
-        identity: {type: string, description: "As typed, trimmed and case-folded."}
+        identity: {type: string, description: "As typed, trimmed and in lower case."}
         device: *device
         browser: {type: string}
         os: {type: string}
@@ -219,6 +223,9 @@ components:
         method: *method
         provider: {type: string}
         second_factor: {type: string}
+        impersonated: *impersonated
+        impersonator: *impersonator
+        impersonator_scope: *impersonator_scope
         reason: {type: string, description: Of a failure or an end., example: user_revoked}
         actor: {type: string, description: Who ended the session. Only for administrators.}
         new_device: {type: boolean}

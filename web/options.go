@@ -27,8 +27,8 @@ type Options struct {
 	LoginURL string
 
 	// RecentAuth refuses a revocation unless the visitor authenticated at most
-	// this long ago (OWASP ASVS 7.5.2). An unknown time counts as too old. The
-	// default is not to ask.
+	// this long ago (OWASP ASVS 7.5.2). An unknown time counts as too old, and
+	// so does an impersonation. The default is not to ask.
 	RecentAuth time.Duration
 	// ReauthURL is the application's page for authenticating again, which that
 	// refusal links to. The default is LoginURL.

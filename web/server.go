@@ -159,7 +159,7 @@ func (v *visit) checkRecentAuth() error {
 	if err != nil && !errors.Is(err, core.ErrNotFound) {
 		return err
 	}
-	if !s.Live() || s.AuthenticatedAt.IsZero() || v.now.Sub(s.AuthenticatedAt) > v.opts.RecentAuth {
+	if !s.Live() || s.Carried || s.AuthenticatedAt.IsZero() || v.now.Sub(s.AuthenticatedAt) > v.opts.RecentAuth {
 		return errStaleAuth
 	}
 	return nil

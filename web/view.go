@@ -30,6 +30,7 @@ type sessionView struct {
 	LastSeen, Expires stamp
 	UserAgent         string
 	Form              *formView // nil for the current session
+	impersonation
 }
 
 type formView struct {
@@ -49,6 +50,22 @@ type eventView struct {
 	IP, Subject, Identity link
 	At                    stamp
 	NewDevice, NewCountry bool
+	impersonation
+}
+
+type impersonation struct {
+	Impersonated bool
+	Impersonator link // only for administrators
+}
+
+func (v *visit) impersonation(by core.Subject) impersonation {
+	view := impersonation{Impersonated: by.ID != ""}
+	if view.Impersonated && v.admin.ID != "" {
+		if view.Impersonator = v.lookupLink(bySubject, by.ID); by.Scope != v.admin.Scope {
+			view.Impersonator = link{Text: by.ID + " (" + by.Scope + ")"} // a search would find another subject
+		}
+	}
+	return view
 }
 
 // link is plain text if it has no URL.
@@ -76,13 +93,18 @@ func (v *visit) sessionView(s core.Session) sessionView {
 	view := sessionView{
 		Name: v.deviceName(s.Device), Icon: iconOf(s.Device), Place: v.placeName(s.Place), Current: s.ID == v.current.ID,
 		IP: v.lookupLink(byIP, addressText(s.IP)), LastSeen: v.stamp(s.LastSeenAt), Expires: v.stamp(s.ExpiresAt),
-		UserAgent: s.UserAgent,
+		UserAgent: s.UserAgent, impersonation: v.impersonation(s.Impersonator),
 	}
 	if s.FirstIP != s.IP {
 		view.FirstIP = v.lookupLink(byIP, addressText(s.FirstIP))
 	}
 	key := "session.signed_in"
-	if s.Adopted {
+	switch {
+	case view.Impersonated:
+		key = "session.impersonated"
+	case s.Carried:
+		key = "session.carried"
+	case s.Adopted:
 		key = "session.adopted"
 	}
 	view.SignedIn = v.text(key, "date", v.stamp(s.CreatedAt).Date, "method", v.methodName(s.Method))
@@ -135,11 +157,13 @@ func (v *visit) eventView(e core.Event) eventView {
 	view := eventView{
 		Kind: e.Kind, Title: v.textOr("event."+string(e.Kind), string(e.Kind)),
 		Device: v.deviceName(e.Device), Place: v.placeName(e.Place), IP: v.lookupLink(byIP, addressText(e.IP)),
-		At: v.stamp(e.At), NewDevice: e.NewDevice, NewCountry: e.NewCountry,
+		At: v.stamp(e.At), NewDevice: e.NewDevice, NewCountry: e.NewCountry, impersonation: v.impersonation(e.Impersonator),
 	}
 	switch e.Kind {
 	case core.EventLogin:
-		view.Title = v.text("event.login", "method", v.methodName(e.Method))
+		if view.Title = v.text("event.login", "method", v.methodName(e.Method)); view.Impersonated {
+			view.Title = v.text("event.impersonated")
+		}
 	case core.EventFailure:
 		view.Note = v.textOr("failure."+string(e.Failure), v.text("failure.other"))
 	case core.EventRevoked:

@@ -53,6 +53,9 @@ func (a *Adapter) tell(r *http.Request, note func(*exchange, *said)) bool {
 type Details struct {
 	// Identity ties the failures typed against it to the subject's history.
 	Identity string
+	// Aliases are the account's other identifiers, such as a user name beside an
+	// email address. Failures against them join the history too.
+	Aliases  []string
 	Metadata core.Metadata
 	// RememberToken is the remember-me token that this login hands out.
 	RememberToken string

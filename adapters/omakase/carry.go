@@ -90,7 +90,16 @@ func (x *exchange) carry(m mark, state State) (mark, error) {
 	case !from.Live() && (m.actor != "" || revoked(reason)):
 		return m, &core.Refusal{Reason: reason}
 	}
-	if err := x.loginCarried(next, state, from); err != nil {
+	l := core.Login{
+		Credential: x.credential(next, state), Client: core.ClientOf(&x.request), Metadata: x.told().details.Metadata,
+		Carried: &core.Carried{AuthenticatedAt: from.AuthenticatedAt},
+	}
+	if m.actor != "" {
+		l.Carried.Actor, l.Carried.ActorSession = from.Subject, m.actor
+	} else if source == own {
+		l.Method = from.Method
+	}
+	if _, err := tracker.Login(x.Context, l); err != nil {
 		return m, err
 	}
 	return next, nil
@@ -113,11 +122,4 @@ func (x *exchange) postpone(m mark, state State) (err error) {
 		return core.ErrUnavailable // also if the store can be read, and so has no such session yet
 	}
 	return nil
-}
-
-func (x *exchange) loginCarried(m mark, state State, from core.Session) error {
-	c := x.credential(m, state)
-	c.IssuedAt = from.AuthenticatedAt
-	_, err := x.adapter.tracker.Login(x.Context, core.Login{Credential: c, Client: core.ClientOf(&x.request), AuthenticatedAt: from.AuthenticatedAt})
-	return err
 }

@@ -155,9 +155,11 @@ func TestSwitchInAnOutageIsCheckedAfterIt(t *testing.T) {
 
 func TestMergedScsSessionIsChecked(t *testing.T) {
 	on(t, omakase.Options{}, func(t *testing.T, f *fixture) {
+		var method core.Method
 		f.Mux.HandleFunc("/merge", func(_ http.ResponseWriter, r *http.Request) {
 			f.must(f.Manager.MergeSession(r.Context(), r.FormValue("token")))
 			f.must(f.Manager.RenewToken(r.Context()))
+			core.Label(r, method)
 		})
 		comeBack := func(b *browser) *browser { // with a strict cookie, from another site
 			token := b.cookies["session"]
@@ -171,12 +173,27 @@ func TestMergedScsSessionIsChecked(t *testing.T) {
 			t.Error("the merged session is a new one")
 		}
 		f.trail(core.EventLogin)
-		f.revoke(id)
+		method.Kind = core.MethodOAuth
+		if comeBack(b).session().Method != method {
+			t.Error("a labelled merge is no login")
+		}
+		f.revoke(b.accepted())
 		comeBack(b).refused()
 		if got := b.post("/cart").Body.String(); got != "pears" {
 			t.Errorf("the cart has %q", got)
 		}
 	}, "scs")
+}
+
+func TestMergeRevivesNothing(t *testing.T) {
+	f := newFixture(t, "scs", omakase.Options{})
+	parked := f.browser().signIn(email).cookies["session"]
+	f.Mux.HandleFunc("/merge", func(_ http.ResponseWriter, r *http.Request) { f.must(f.Manager.MergeSession(r.Context(), parked)) })
+	f.revokeAll()
+	b := f.browser().signIn(other)
+	b.get("/merge")
+	b.refused()
+	f.sessions(ada, 0)
 }
 
 func TestAskingBeforeASwitch(t *testing.T) {
@@ -203,4 +220,73 @@ func TestAskingBeforeASwitch(t *testing.T) {
 			t.Error("the browser could go back to a revoked account")
 		}
 	}, allHosts...)
+}
+
+func TestImpersonationRestsOnTheActorsSession(t *testing.T) {
+	switching(t, func(t *testing.T, f *fixture) {
+		user, b := f.browser().signIn(other), f.browser().signIn(email)
+		own := b.accepted()
+		b.become("a third").become(other)
+		for range 3 { // the actor's own session would have lapsed by now
+			f.clock.Advance(10 * time.Hour)
+			b.accepted()
+			if f.Cart == nil {
+				break // its cookie does not slide
+			}
+		}
+		s := b.session()
+		page, err := f.tracker.History(ctx, grace, core.Query{Kinds: []core.EventKind{core.EventLogin}})
+		if f.must(err); s.Impersonator != ada || !s.Carried || page.Events[0].Impersonator != ada || page.Events[0].NewDevice {
+			t.Errorf("the session is %+v, and its login %+v", s, page.Events[0])
+		}
+		user.signIn(other)
+		f.revoke(own)
+		b.refused()
+		if f.sessions(grace, 1)[0].ID != user.accepted() {
+			t.Error("the user's own session is gone")
+		}
+		b.become(email).refused()
+	})
+}
+
+func TestImpersonationFromAnotherScope(t *testing.T) {
+	on(t, omakase.Options{}, func(t *testing.T, f *fixture) {
+		f.Mux.HandleFunc("POST /support", func(w http.ResponseWriter, r *http.Request) {
+			admin, _ := core.FromScope(r.Context(), "admin")
+			if err := f.auth.Impersonate(r, email, admin.ID); err != nil {
+				http.Error(w, err.Error(), http.StatusForbidden)
+				return
+			}
+			f.SignIn(w, r, "user", email)
+		})
+		b, admin := f.browser(), core.Subject{ID: other, Scope: "admin"}
+		if b.post("/support").Code != http.StatusForbidden {
+			t.Error("nobody could impersonate")
+		}
+		b.post("/admin/login", "email", other, "password", "right")
+		b.post("/support")
+		b.post("/user/logout")
+		f.sessions(admin, 1)
+		if b.post("/support"); b.session().Impersonator != admin {
+			t.Errorf("the session is %+v", b.session())
+		}
+		b.post("/admin/logout")
+		b.refused()
+	}, allHosts...)
+}
+
+func TestLoginEndsAnImpersonation(t *testing.T) {
+	switching(t, func(t *testing.T, f *fixture) {
+		f.Mux.HandleFunc("/callback", func(w http.ResponseWriter, r *http.Request) {
+			core.Label(r, core.Method{Kind: core.MethodOAuth})
+			f.SignIn(w, r, "user", other)
+		})
+		b := f.browser().signIn(email).become(other)
+		b.get("/callback")
+		f.revokeAll()
+		if s := f.sessions(grace, 1)[0]; s.ID != b.accepted() || s.Carried {
+			t.Errorf("the session is %+v", s)
+		}
+		b.become(email).refused()
+	})
 }

@@ -93,16 +93,18 @@ func (x *exchange) settle(status int, holds func() bool) {
 		outcome = wait
 	}
 	x.took = x.took || outcome == login || change&newSubject != 0 && (x.returned || x.writer.status != 0)
-	x.act(outcome, after)
+	if x.act(outcome, after); outcome == rejoin && x.known.Subject != "" {
+		x.settle(status, holds)
+	}
 }
 
 // failure returns why this request is a failed attempt, if it is one.
 func (x *exchange) failure() core.FailureReason {
-	if x.skipped || x.took || x.told().noFailure {
+	if x.attempt == nil && x.returned || x.skipped || x.took || x.told().noFailure {
 		return ""
 	}
 	_, labelled := core.LabelOf(x.request.Context())
-	if x.attempt == nil && (x.returned || !labelled || !x.likeliestScope()) || x.takenElsewhere() {
+	if x.attempt == nil && (!labelled || !x.likeliestScope()) || x.takenElsewhere() {
 		return ""
 	}
 	switch status := cmp.Or(x.writer.status, http.StatusOK); {

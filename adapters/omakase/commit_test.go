@@ -30,6 +30,18 @@ func TestCopiedCookieStaysDeadWhenItsOwnerSignsInAgain(t *testing.T) {
 	}, withOlderCookies...)
 }
 
+func TestApplicationThatChoosesItsOwnGorillaID(t *testing.T) {
+	f := newFixture(t, "gorilla-files", omakase.Options{})
+	f.Mux.HandleFunc("POST /user/login", func(w http.ResponseWriter, r *http.Request) {
+		s, _ := f.Store.Get(r, "session")
+		s.ID, s.Values["user"] = "always-the-same", email
+		f.must(s.Save(r, w))
+	})
+	for range 2 {
+		f.revoke(f.browser().signIn(email).accepted())
+	}
+}
+
 func TestLoginThatIsStoredAfterTheRedirect(t *testing.T) {
 	on(t, omakase.Options{}, func(t *testing.T, f *fixture) {
 		f.Mux.HandleFunc("POST /user/login", func(w http.ResponseWriter, r *http.Request) {

@@ -2,7 +2,8 @@
 //
 // Its middleware watches who is signed in to the host's session, before and
 // after each handler. A subject that appears is a login and one that goes is a
-// logout, so the application's handlers need no edit. The packages scshost and
+// logout, so the application's handlers need no edit; docs/cookies.md has the
+// whole table. The packages scshost and
 // gorillahost bind the two common libraries, cookiehost is for an application
 // with no session layer, and a [Host] binds any other.
 package omakase

@@ -109,7 +109,7 @@ func (x *exchange) displace(m mark, after State) {
 
 func (x *exchange) login(m mark, after State) {
 	tracker, l := x.adapter.tracker, x.newLogin(m, after)
-	if s, _ := x.current.Session(); s.Adopted && s.Live() && after.Subject == x.known.Subject {
+	if s, _ := x.current.Session(); s.Adopted && !s.Carried && s.Live() && after.Subject == x.known.Subject {
 		l.Credential.ID = s.ID // it has waited for its login, as after the first of two factors
 	} else {
 		l.Replaces = cmp.Or(parseMark(x.known.Mark).find(l.Credential.Subject), parseMark(after.Mark).find(l.Credential.Subject))
@@ -119,8 +119,10 @@ func (x *exchange) login(m mark, after State) {
 	}
 	m.at = tracker.Now()
 	current, err := tracker.Login(x.Context, l)
-	if err != nil && l.Credential.ID != m.session() {
-		l.Credential.ID = m.session() // the adopted session was revoked meanwhile
+	if errors.Is(err, core.ErrRefused) {
+		// The adopted session was revoked meanwhile, or the host's key is not new after all.
+		m.value = x.newMark(after.Subject, "").value
+		l.Credential.ID = m.session()
 		current, err = tracker.Login(x.Context, l)
 	}
 	if tracker.Report(err); err == nil {
@@ -134,7 +136,7 @@ func (x *exchange) newLogin(m mark, state State) core.Login {
 	details := x.told().details
 	l := core.Login{
 		Credential: x.credential(mark{kind: tracked, value: m.value}, state), Method: x.method(),
-		Identity: details.Identity, Metadata: details.Metadata, Remember: core.Remember{Token: details.RememberToken},
+		Identity: details.Identity, Aliases: details.Aliases, Metadata: details.Metadata, Remember: core.Remember{Token: details.RememberToken},
 	}
 	if l.Identity == "" && x.attempt != nil && x.attempt.certain {
 		l.Identity = x.attempt.identity

@@ -19,8 +19,9 @@ var table = []struct {
 	{sameSubject, again, login},
 	{sameSubject, 0, stay},
 
-	{newSubject, proof, login},
+	// Before proof, which may be of someone else, as when an account is being linked.
 	{newSubject, ownMark, rejoin},
+	{newSubject, proof, login},
 	{newSubject, skipSession, ignore},
 	{newSubject, skip, wait},
 	{newSubject, loginPath, login},
@@ -63,7 +64,7 @@ const (
 	login                      // a new session, freshly authenticated
 	wait                       // no login yet; the next request adopts the session
 	ignore                     // the sign-in is not tracked
-	rejoin                     // the mark's session goes on, or is refused
+	rejoin                     // the mark's session is refused, or is judged as if the request had come with it
 	goBack                     // the subject's own earlier session goes on, or is refused
 	impersonate                // a session that rests on that of whoever was signed in
 )

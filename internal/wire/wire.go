@@ -23,6 +23,8 @@ type Session struct {
 	Adapter string  `json:"adapter"`
 	Client
 	Method
+	Impersonation
+	Carried         bool          `json:"carried,omitempty"`
 	FirstIP         netip.Addr    `json:"first_ip,omitzero"`
 	CreatedAt       time.Time     `json:"created_at"`
 	AuthenticatedAt time.Time     `json:"authenticated_at,omitzero"`
@@ -49,6 +51,7 @@ type Event struct {
 	Identity string         `json:"identity,omitempty"`
 	Client
 	Method
+	Impersonation
 	Reason     string `json:"reason,omitempty"` // of a failure or an end
 	Actor      string `json:"actor,omitempty"`
 	NewDevice  bool   `json:"new_device,omitempty"`
@@ -74,6 +77,13 @@ type Method struct {
 	SecondFactor string          `json:"second_factor,omitempty"`
 }
 
+// Impersonation is empty unless someone else is signed in as the subject.
+type Impersonation struct {
+	Impersonated      bool   `json:"impersonated,omitempty"`
+	Impersonator      string `json:"impersonator,omitempty"`
+	ImpersonatorScope string `json:"impersonator_scope,omitempty"`
+}
+
 // SessionsOf converts a list. current may be empty.
 func SessionsOf(sessions []core.Session, current core.ID) Sessions {
 	list := make([]Session, len(sessions))
@@ -82,7 +92,7 @@ func SessionsOf(sessions []core.Session, current core.ID) Sessions {
 			ID: s.ID, Current: s.ID == current, Subject: s.Subject.ID, Scope: s.Subject.Scope, Adapter: s.Adapter,
 			Client: clientOf(s.Device, s.UserAgent, s.IP, s.Place), Method: methodOf(s.Method), FirstIP: s.FirstIP,
 			CreatedAt: s.CreatedAt, AuthenticatedAt: s.AuthenticatedAt, LastSeenAt: s.LastSeenAt, ExpiresAt: s.ExpiresAt,
-			Metadata: s.Metadata,
+			Metadata: s.Metadata, Impersonation: impersonationOf(s.Impersonator), Carried: s.Carried,
 		}
 	}
 	return Sessions{list}
@@ -103,11 +113,16 @@ func EventOf(e core.Event) Event {
 		ID: e.ID, Kind: e.Kind, At: e.At, Subject: e.Subject.ID, Scope: e.Subject.Scope, Session: e.Session,
 		Adapter: e.Adapter, Identity: e.Identity, Client: clientOf(e.Device, e.UserAgent, e.IP, e.Place), Method: methodOf(e.Method),
 		Reason: string(e.Failure) + string(e.Reason), Actor: e.Actor, NewDevice: e.NewDevice, NewCountry: e.NewCountry,
+		Impersonation: impersonationOf(e.Impersonator),
 	}
 }
 
 func clientOf(d device.Device, userAgent string, ip netip.Addr, place core.Place) Client {
 	return Client{d.Name(), d.Browser, d.OS, d.Form, userAgent, ip, place.String(), place.Country}
+}
+
+func impersonationOf(by core.Subject) Impersonation {
+	return Impersonation{by.ID != "", by.ID, by.Scope}
 }
 
 func methodOf(m core.Method) Method { return Method{m.Kind, m.Provider, m.SecondFactor} }

@@ -76,8 +76,7 @@ func (s *session) SetMark(mark string) {
 func (s *session) SignOut(bool) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// What is left only carries the reason to the login page.
-	s.content = content{expires: s.now.Add(5 * time.Minute).Unix()}
+	s.content = content{expires: s.expires} // what is left only carries the mark
 	return nil
 }
 

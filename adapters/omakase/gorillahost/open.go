@@ -3,8 +3,10 @@ package gorillahost
 import (
 	"context"
 	"encoding/base64"
+	"errors"
 	"maps"
 	"net/http"
+	"reflect"
 	"strings"
 
 	"github.com/gorilla/sessions"
@@ -57,7 +59,7 @@ func (s *session) open() (err error) {
 	if c, missing := s.r.Cookie(s.name); missing != nil {
 		o.shared, err = s.store.New(s.r, s.name) // Get would have sessions.Save give this visitor a cookie
 	} else {
-		if s.r.Context() == outer { // the registry is not ours
+		if !reflect.ValueOf(outer).Comparable() || s.r.Context() == outer { // the registry is not ours
 			watched := &watchedStore{Store: s.store}
 			_, _ = registry.Get(watched, s.name) // the next Get repeats the result
 			o.early = !watched.loaded
@@ -103,10 +105,11 @@ func (s *session) show() error {
 	putMarks(shown, nil)
 	shown.Options = &s.options
 	c, err := s.encode(shown, s.r)
-	if err == nil {
-		s.r.Header = s.sending(c.Value).Header
+	if err != nil && !errors.Is(err, errNoCookie) {
+		return err
 	}
-	return err
+	s.r.Header = s.sending(c.Value).Header
+	return nil
 }
 
 func (s *session) Key() string {

@@ -60,7 +60,7 @@ func (s *session) handBack() {
 // come after the user has signed in again, so it sets the cookie only if it must.
 func (s *session) saveRefusal() error {
 	navigation := hostkit.Navigation(s.r)
-	if len(s.saves) == 0 && !s.deleted && (navigation || s.id != "") {
+	if len(s.saves) == 0 && !s.deleted && (navigation || s.id != "" && s.options.MaxAge > 0) {
 		if err := s.resend(&s.options); err != nil {
 			return err
 		}

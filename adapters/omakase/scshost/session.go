@@ -16,7 +16,7 @@ type session struct {
 	w     http.ResponseWriter
 	r     *http.Request
 	ctx   context.Context
-	token string // as it came
+	token string // as it came, or as we renewed it
 
 	sent      bool   // LoadAndSave has had its turn
 	sentToken string // what the client then has
@@ -115,6 +115,7 @@ func (s *session) Renew() string {
 		deadline := m.Deadline(s.ctx)
 		if m.RenewToken(s.ctx) == nil { // otherwise the login goes on as the handler left it
 			m.SetDeadline(s.ctx, deadline)
+			s.token = m.Token(s.ctx) // so that it is not taken for the handler's doing
 		}
 	}
 	return ""
