@@ -48,6 +48,9 @@ type Credential struct {
 	// UpstreamID is the host's own name for the session, and must be no secret.
 	// If it is set, ending the session leaves a [Task] for the adapter.
 	UpstreamID string
+	// Link is the sign-in at an identity provider that the credential rests on, if
+	// any. A Login without one takes that of [LabelLink] from its context.
+	Link Link
 }
 
 // lastExpiry stands for any later one, as JSON has no year 10000.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"sync/atomic"
+	"time"
 )
 
 type contextKey struct{}
@@ -15,6 +16,8 @@ type requestContext struct {
 	context.Context
 	current Current
 	label   atomic.Pointer[Method]
+	link    atomic.Pointer[Link]
+	began   int64 // in Unix nanoseconds, if nobody was signed in
 }
 
 func (c *requestContext) Value(key any) any {
@@ -32,7 +35,11 @@ func nearest(ctx context.Context) *requestContext {
 // NewContext is for adapters: it returns a context that carries the request's
 // session, or with a zero Current, only a place for [Label] to write to.
 func NewContext(ctx context.Context, current Current) context.Context {
-	return &requestContext{Context: ctx, current: current}
+	c := &requestContext{Context: ctx, current: current}
+	if current.ID == "" {
+		c.began = time.Now().UnixNano()
+	}
+	return c
 }
 
 // FromContext returns the session that an adapter accepted for this request.
@@ -61,7 +68,7 @@ func FromScope(ctx context.Context, scope string) (Current, bool) {
 // If no adapter's middleware is around the handler, r gets a new context.
 func Label(r *http.Request, method Method) {
 	if nearest(r.Context()) == nil {
-		*r = *r.WithContext(NewContext(r.Context(), Current{}))
+		*r = *r.WithContext(&requestContext{Context: r.Context()})
 	}
 	for c := nearest(r.Context()); c != nil; c = nearest(c.Context) {
 		c.label.Store(&method)

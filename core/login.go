@@ -85,8 +85,10 @@ func (t *Tracker) Login(ctx context.Context, l Login) (Current, error) {
 	if err := t.checkActor(ctx, &l); err != nil {
 		return Current{}, err
 	}
+	asked := t.takeLink(ctx, &l)
 	op := t.loginOp(ctx, &l)
-	answer, err := t.writer.Do(ctx, c.ID.bucket(), op, writer.Hook)
+	entries := c.Link.entries(&op.Fresh, asked)
+	answer, err := t.storeLogin(ctx, op, entries, writer.Hook)
 	if answer.Record != nil && (err == nil || !answer.Accepted) {
 		return verdict(answer.Result, c.Subject)
 	}
@@ -98,7 +100,7 @@ func (t *Tracker) Login(ctx context.Context, l Login) (Current, error) {
 	}
 	t.reportOutage(err)
 	op.Queued, op.Fresh.Tracked = true, false
-	t.writer.Later(c.ID.bucket(), op, queue.Ordinary, "")
+	t.queueLogin(op, entries)
 	return Current{ID: c.ID, Subject: c.Subject}, nil
 }
 

@@ -114,7 +114,7 @@ func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, 
 	if ended && (c.AuthTime.IsZero() || !end.Covers.IsZero()) {
 		return finding{covers: end.Covers, cached: true}, &Refusal{Reason: Reason(end.Reason)}
 	}
-	rec, err := t.reader.Fetch(ctx, id, now)
+	rec, err := t.fetchLinked(ctx, c, now)
 	result := rules.Result{Record: rec, Accepted: rec != nil && rec.Accepted(now)}
 	switch {
 	case ended && (err != nil || result.Accepted): // its end may still be in the queue

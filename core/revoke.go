@@ -92,6 +92,9 @@ func (t *Tracker) Forget(ctx context.Context, subject Subject, identities ...str
 	if err == nil {
 		_, err = t.revokeMany(ctx, subject, "", Cause{Reason: ReasonAdminRevoked}, true)
 	}
+	if err == nil {
+		err = t.forgetLinks(ctx, subject.bucket())
+	}
 	return err
 }
 

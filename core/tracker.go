@@ -11,6 +11,8 @@ import (
 	"github.com/sessions/sessions/core/internal/clientaddr"
 	"github.com/sessions/sessions/core/internal/codec"
 	"github.com/sessions/sessions/core/internal/guard"
+	"github.com/sessions/sessions/core/internal/leased"
+	"github.com/sessions/sessions/core/internal/links"
 	"github.com/sessions/sessions/core/internal/queue"
 	"github.com/sessions/sessions/core/internal/reader"
 	"github.com/sessions/sessions/core/internal/settings"
@@ -31,6 +33,8 @@ type Tracker struct {
 	writer   *writer.Writer
 	trail    *trail.Trail
 	tasks    *tasks.Queues
+	links    *links.Index
+	linked   leased.Recent[struct{}] // the sessions whose links this process has seen to
 	backlog  *queue.Backlog
 	notices  *notices
 	locating chan struct{}
@@ -89,6 +93,7 @@ func (t *Tracker) assemble(store Store) {
 	t.reader = reader.New(t.guard, t.book, t.opts.CacheSize, t.Report)
 	t.trail = trail.New(t.guard, t.book, t.now, t.Report)
 	t.tasks = &tasks.Queues{Guard: t.guard, Now: t.now}
+	t.links, t.linked.Size = &links.Index{Guard: t.guard, Now: t.now, Report: t.Report}, t.opts.CacheSize
 	t.backlog = queue.NewBacklog(t.opts.QueueSize, func(total uint64) {
 		if worthReporting(total) {
 			t.Report(fmt.Errorf("%w: the queue is full: %d writes dropped so far", ErrUnavailable, total))
@@ -96,6 +101,7 @@ func (t *Tracker) assemble(store Store) {
 	})
 	t.writer = writer.New(writer.Config{
 		Guard: t.guard, Book: t.book, Reader: t.reader, Trail: t.trail, Tasks: t.tasks, Backlog: t.backlog, Now: t.now, Emit: t.emit, Report: t.Report,
+		Prolonged: t.tendLinks,
 		Waited: func(ctx context.Context, took time.Duration, failed bool) {
 			t.observe(ctx, Measurement{Kind: MeasuredRevocationWait, Duration: took, Failed: failed})
 		},

@@ -79,6 +79,8 @@ type Outcome struct {
 	Crowded bool     // some ended records should move to the archive
 	Damaged []string // pages of the archive that should be written again
 	Corrupt []error
+
+	Prolonged bool // a session's expiry has moved into another [Era]
 }
 
 // Empty reports whether there is nothing to store.
@@ -135,6 +137,7 @@ func (s *state) outcome() Outcome {
 		if !r.changed {
 			continue
 		}
+		out.Prolonged = out.Prolonged || r.wasLive && r.Live() && r.era() > r.wasEra
 		w := Write{Stored{NameOf(r.ID), codec.Encode(r.fields)}, r.stored}
 		if r.wasLive && !r.Live() {
 			w.Expect = r.stored[:liveMark] // an end is right whatever else has happened to a live session

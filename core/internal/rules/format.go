@@ -43,7 +43,7 @@ func DecodeRecord(id string, data []byte, now time.Time) (*Record, error) {
 		r = &Record{ID: id, CreatedAt: now, End: End{At: now}, stored: data, changed: true}
 		return r, fmt.Errorf("sessions: session %q: %w", id, codec.ErrCorrupt)
 	}
-	r.wasLive = r.Live()
+	r.wasLive, r.wasEra = r.Live(), r.era()
 	return r, nil
 }
 

@@ -42,6 +42,7 @@ type Record struct {
 
 	stored  []byte // nil if it is new
 	wasLive bool
+	wasEra  int
 	changed bool
 }
 

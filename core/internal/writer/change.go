@@ -138,6 +138,9 @@ func (w *Writer) absorb(s *snapshot, out *rules.Outcome) *News {
 			w.Reader.Live.Void(s.Bucket) // the store may have lost it
 		}
 	}
+	if out.Prolonged && w.Prolonged != nil {
+		w.Prolonged(s.Bucket)
+	}
 	if out.Crowded {
 		w.archiveLater(s.Bucket, out.Damaged)
 	}

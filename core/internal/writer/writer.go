@@ -32,6 +32,8 @@ type Config struct {
 	Emit   func(rules.Event) // once for each event that is known to be stored
 	Report func(error)
 	Waited func(ctx context.Context, took time.Duration, failed bool)
+	// Prolonged, if it is set, hears of each stored outcome that says so.
+	Prolonged func(bucket string)
 }
 
 // Writer makes all of one process's changes. The operations on one subject share

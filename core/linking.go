@@ -1,0 +1,145 @@
+package core
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/sessions/sessions/core/internal/links"
+	"github.com/sessions/sessions/core/internal/queue"
+	"github.com/sessions/sessions/core/internal/reader"
+	"github.com/sessions/sessions/core/internal/rules"
+	"github.com/sessions/sessions/core/internal/writer"
+)
+
+// This file has the steps by which the hooks keep links and sessions together.
+
+// storeLogin stores the links before their session, which is then never out of a logout's reach.
+func (t *Tracker) storeLogin(ctx context.Context, op rules.Login, entries []links.Entry, mode writer.Mode) (writer.Answer, error) {
+	bucket := rules.BucketOf(op.Fresh.ID)
+	if len(entries) == 0 {
+		return t.writer.Do(ctx, bucket, op, mode)
+	}
+	if mode != writer.Patient {
+		ctx = context.WithoutCancel(ctx)
+	}
+	ended, err := t.links.Attach(ctx, entries, mode == writer.Patient)
+	if ended {
+		// As if it had been adopted and then ended, so that the trail has both the login and its end.
+		end := rules.EndOne{ID: op.Fresh.ID, End: rules.End{Reason: rules.Upstream, At: t.now()}, Unknown: new(op.Fresh)}
+		end.Unknown.Adopted, end.Unknown.Tracked = true, false
+		if err = t.enforce(ctx, bucket, end, mode); err != nil {
+			t.writer.EndLater(end)
+		}
+	}
+	if err != nil {
+		return writer.Answer{}, err
+	}
+	defer t.tendLinks(bucket)
+	return t.writer.Do(ctx, bucket, op, mode)
+}
+
+// queueLogin is storeLogin for after an outage.
+func (t *Tracker) queueLogin(op rules.Login, entries []links.Entry) {
+	t.backlog.Add(queue.Item{Class: queue.Ordinary, Run: func(ctx context.Context) error {
+		_, err := t.storeLogin(ctx, op, entries, writer.Patient)
+		return err
+	}})
+}
+
+// fetchLinked reads a credential's record. It links one that is about to be
+// adopted, and one that this process sees for the first time: whoever stored that
+// may have known no links.
+func (t *Tracker) fetchLinked(ctx context.Context, c *Credential, now time.Time) (*rules.Record, error) {
+	id := string(c.ID)
+	rec, err := t.reader.Fetch(ctx, id, now)
+	if err != nil || !c.Link.set() || rec == nil && !c.Adoptable || rec != nil && !rec.Live() {
+		return rec, err
+	}
+	if _, done := t.linked.Get(reader.Key(id)); done && rec != nil {
+		return rec, nil
+	}
+	entries := c.Link.entries(cmp.Or(rec, new(c.record(origin{}, now))), time.Time{})
+	ended, err := t.links.Attach(ctx, entries, false)
+	switch {
+	case ended:
+		t.reportOutage(t.endEntries(ctx, entries[:1], rules.End{Reason: rules.Upstream, At: now}, writer.Hook))
+		return nil, &Refusal{Reason: ReasonUpstream}
+	case err != nil:
+		// The next request may be answered from memory, or go to another process.
+		t.backlog.Add(queue.Item{Class: queue.Ordinary, Key: "link " + id, Run: func(ctx context.Context) error {
+			ended, err := t.links.Attach(ctx, entries, true)
+			if ended {
+				err = t.endEntries(ctx, entries[:1], rules.End{Reason: rules.Upstream, At: t.now()}, writer.Patient)
+			}
+			return err
+		}})
+		if rec == nil {
+			return nil, err
+		}
+		t.reportOutage(err)
+	case rec == nil:
+		t.tendLinks(c.ID.bucket())
+	}
+	t.linked.Put(reader.Key(id), struct{}{})
+	return rec, nil
+}
+
+// endEntries ends the sessions that entries lead to. Those whose end could not be
+// stored are refused by this process, and queued.
+func (t *Tracker) endEntries(ctx context.Context, entries []links.Entry, end rules.End, mode writer.Mode) (failure error) {
+	bySubject := map[string][]rules.Record{}
+	for _, e := range entries {
+		bucket := rules.BucketOf(e.Session)
+		bySubject[bucket] = append(bySubject[bucket], rules.Record{ID: e.Session, ExpiresAt: e.Expires, Transient: e.Transient})
+	}
+	for bucket, sessions := range bySubject {
+		op := rules.EndLinked{Sessions: sessions, End: end}
+		err := t.enforce(ctx, bucket, op, mode)
+		if failure = cmp.Or(failure, err); err == nil {
+			t.tendLinks(bucket)
+		} else if mode != writer.Patient {
+			for _, s := range sessions {
+				t.reader.End(s.ID, reader.End{Reason: end.Reason})
+			}
+			t.writer.Later(bucket, op, queue.Vital, "")
+		}
+	}
+	return failure
+}
+
+// enforce stores an end, and waits until every process has heard of it.
+func (t *Tracker) enforce(ctx context.Context, bucket string, op rules.Op, mode writer.Mode) error {
+	answer, err := t.writer.Do(ctx, bucket, op, mode)
+	if err != nil {
+		return err
+	}
+	return answer.News.Enforce(ctx)
+}
+
+// tendLinks has a subject's links follow their sessions, in the background.
+func (t *Tracker) tendLinks(bucket string) {
+	t.backlog.Add(queue.Item{Class: queue.Ordinary, Key: "links " + bucket, Run: func(ctx context.Context) error {
+		entries, err := t.links.Of(ctx, bucket)
+		if len(entries) == 0 {
+			return err
+		}
+		in, err := t.writer.Peek(ctx, bucket)
+		if err != nil {
+			return err
+		}
+		return t.links.Tend(ctx, entries, rules.Expiries(in))
+	}})
+}
+
+// forgetLinks erases a subject's links. A login that is under way ends first, or it would be left without.
+func (t *Tracker) forgetLinks(ctx context.Context, bucket string) error {
+	entries, err := t.links.Of(ctx, bucket)
+	if err == nil {
+		err = t.endEntries(ctx, entries, rules.End{Reason: string(ReasonAdminRevoked), At: t.now()}, writer.Patient)
+	}
+	if err == nil {
+		err = t.links.Erase(ctx, entries)
+	}
+	return err
+}
