@@ -1,0 +1,9 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/sessions/sessions/examples/internal/tour"
+)
+
+func TestOneBrowserSignsAnotherOut(t *testing.T) { tour.SignAnotherOut(t, newApp()) }
