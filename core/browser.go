@@ -33,7 +33,7 @@ type DeviceCookie struct {
 func (d DeviceCookie) cookie(value string) *http.Cookie {
 	return &http.Cookie{
 		Name: cmp.Or(d.Name, defaultDeviceCookie), Value: value, Domain: d.Domain, Path: "/",
-		MaxAge: int(rules.LongestCookie.Seconds()), HttpOnly: true, Secure: !d.Insecure, SameSite: http.SameSiteLaxMode,
+		MaxAge: int(rules.LongestCookie.Seconds()), HttpOnly: true, SameSite: http.SameSiteLaxMode,
 	}
 }
 
@@ -54,14 +54,35 @@ func (t *Tracker) Recognize(w http.ResponseWriter, r *http.Request, method Metho
 			kept = append(kept, line)
 		}
 	}
+	secure := !t.opts.DeviceCookie.Insecure && (!plainLocalhost(r) || strings.HasPrefix(t.opts.DeviceCookie.Name, "__"))
+	if token == "" && !secure && crossSitePost(r, method.normal()) {
+		return client // the browser may have held its cookie back, and a new one would replace it
+	}
 	client.browser = cmp.Or(token, rand.Text()[:deviceTokenLength])
 	if method = method.normal(); method.Kind == MethodUnknown {
 		method = last.normal()
 	}
 	cookie := t.opts.DeviceCookie.cookie(client.browser + "." + string(method.Kind) + "." + url.QueryEscape(method.Provider))
-	cookie.Secure = cookie.Secure && (!plainLocalhost(r) || strings.HasPrefix(cookie.Name, "__"))
+	if secure {
+		// So that it comes with a provider's POST, such as Apple's. Browsers allow that only with Secure.
+		cookie.Secure, cookie.SameSite = true, http.SameSiteNoneMode
+	}
 	w.Header()["Set-Cookie"] = append(kept, cookie.String())
 	return client
+}
+
+// crossSitePost reports whether r is a request that comes without cookies of SameSite=Lax.
+func crossSitePost(r *http.Request, method Method) bool {
+	if r.Method != http.MethodPost {
+		return false
+	}
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
+		return site == "cross-site"
+	}
+	// A site on plain HTTP is not told, and a provider's origin may be hidden from it.
+	origin := r.Header.Get("Origin")
+	foreign := origin == "null" || strings.HasPrefix(origin, "https://") && origin != "https://"+r.Host
+	return foreign && (method.Kind == MethodOAuth || method.Kind == MethodSSO)
 }
 
 // plainLocalhost may believe any header, as one can only make the cookie stricter.
