@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
+	"github.com/maypok86/otter/v2"
 
 	"github.com/sessions/sessions/core"
 )
@@ -21,6 +22,7 @@ const (
 
 	maxToken  = 16 << 10
 	maxBody   = 64 << 10
+	maxAlone  = 20_000
 	maxScope  = 256       // as in core
 	maxLeeway = time.Hour // well inside the day by which an ended record outlives its token
 )
@@ -86,6 +88,8 @@ type Adapter struct {
 	parser    *jwt.Parser // checks signatures only
 	validator *jwt.Validator
 	undated   sync.Once // reports the first refusal of a token that has no date
+	// alone has the tokens that have no record of the first release's; see resumeEither.
+	alone *otter.Cache[core.ID, core.Current]
 }
 
 // New returns an adapter on the application's keys. The first signs and all
@@ -100,6 +104,7 @@ func New(tracker *core.Tracker, keys []Key, opts Options) (*Adapter, error) {
 		return nil, err
 	}
 	a := &Adapter{tracker: tracker, opts: opts.withDefaults()}
+	a.alone = otter.Must(&otter.Options[core.ID, core.Current]{MaximumSize: maxAlone})
 	algorithms := append([]string{}, opts.Algorithms...) // never nil, which golang-jwt reads as "any"
 	for i, given := range keys {
 		k, err := newKey(i, given)

@@ -46,9 +46,11 @@ func (p *payload) marked() bool { return strings.HasPrefix(p.sid.text, markFamil
 // adoptable is the credential of a token that we did not mark. It belongs to the
 // session that claim names, or without one, is a session by itself.
 func (a *Adapter) adoptable(p *payload, subject core.Subject, issuer, claim, session, jti string) core.Credential {
-	c := core.Credential{Subject: subject, Adapter: adapterName, Adoptable: true, IssuedAt: a.began(p)}
-	// A session that spans many tokens has no expiry: this one's says nothing of its end.
-	if session == "" {
+	c := core.Credential{Subject: subject, Adapter: adapterName, Adoptable: true, IssuedAt: a.began(p), Leeway: a.opts.Leeway}
+	if session != "" {
+		// It has no expiry, as one token's says nothing of the session's end.
+		c.AuthTime = p.authenticated
+	} else {
 		c.ExpiresAt, c.Transient = a.lastUse(p), true
 		if claim, session = "jti", jti; jti == "" {
 			claim, session = "content", canonical(p.json)
@@ -65,7 +67,7 @@ func (a *Adapter) kratosCredential(p *payload, subject core.Subject) core.Creden
 	if subject.Scope != core.DefaultScope {
 		adapter += ":" + subject.Scope
 	}
-	return core.Credential{Subject: subject, Adapter: adapter, Key: id, UpstreamID: id, Adoptable: true, IssuedAt: a.began(p)}
+	return core.Credential{Subject: subject, Adapter: adapter, Key: id, UpstreamID: id, Adoptable: true, IssuedAt: a.began(p), Leeway: a.opts.Leeway}
 }
 
 // began is the date that meets a cut-off. It is the sign-in's wherever that is

@@ -28,12 +28,26 @@ func (a *Adapter) former(p *payload, c *core.Credential) (core.Credential, bool)
 // end of either refuses it.
 func (a *Adapter) resumeEither(ctx context.Context, r core.Resume, old core.Credential) (core.Current, error) {
 	c := &r.Credential
+	old.ID = core.NewID(old.Subject, old.Adapter, old.Key)
+	// Nearly always there is no old record, which only the store can say. It is
+	// asked again unless the tracker gives the very answer that it had before the
+	// last time, for it drops those whenever one of the subject's sessions ends.
+	var before core.Current
+	if last, ok := a.alone.GetIfPresent(old.ID); ok {
+		var err error
+		if before, err = a.tracker.Resume(ctx, r); err != nil || before.Verified && before == last {
+			return before, err
+		}
+	}
 	// The old record may go on as the session only where the same revocations reach it.
 	equal := old.Subject == c.Subject && old.Adapter == c.Adapter
 	kept, err := a.tracker.Resume(ctx, core.Resume{Credential: old, Client: r.Client, Passive: !equal})
 	switch {
 	case unknown(err), old.Adapter != c.Adapter && endedWithTheRest(err):
 		// In the second case the Kratos session has ended too, unless it is the one that was kept.
+		if old.Subject == c.Subject {
+			a.alone.Set(old.ID, before)
+		}
 	case err != nil:
 		return core.Current{}, err
 	case kept.Verified && equal:

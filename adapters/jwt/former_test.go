@@ -3,6 +3,8 @@ package jwtadapter_test
 import (
 	"context"
 	"encoding/json"
+	"strconv"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -10,6 +12,8 @@ import (
 
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	"github.com/sessions/sessions/core"
+	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/memstore"
 )
 
 // adoptAs stores a session as the first release did, under a key of format 1.
@@ -35,18 +39,17 @@ func TestFormerKeysStayRevoked(t *testing.T) {
 				{jwt.MapClaims{"iss": "them", "origin_jti": when, "jti": when}, "ada", "jti:4:them:" + when},
 				{jwt.MapClaims{"login": when, "sid": when}, "ada", "sid:0::" + when},
 				{jwt.MapClaims{"sub": json.Number("7.0"), "jti": when}, "7.0", "jti:0::" + when},
-				{jwt.MapClaims{"iss": when, "sid": json.Number("1e1")}, "ada", "sid:" + string(rune('0'+len(when))) + ":" + when + ":1e1"},
+				{jwt.MapClaims{"iss": when, "sid": json.Number("1e1")}, "ada", "sid:" + strconv.Itoa(len(when)) + ":" + when + ":1e1"},
 			} {
 				token := today.legacy(test.claims)
-				if when == "before" {
-					today.accepts(token)
-					today.accepts(token)
+				use := func(now string) {
+					for i := 0; i < 4 && when == now; i++ { // until it is answered from memory
+						today.accepts(token)
+					}
 				}
+				use("before")
 				old := release.adoptAs(test.subject, test.key)
-				if when == "between" {
-					today.accepts(token)
-					today.accepts(token)
-				}
+				use("between")
 				if err := release.tracker.Revoke(t.Context(), old.Subject, old.ID, core.Cause{}); err != nil {
 					t.Fatal(err)
 				}
@@ -98,4 +101,30 @@ func TestFormerSpellingOfASubject(t *testing.T) {
 	if p.accepts(p.legacy(jwt.MapClaims{"sub": number, "sid": sid})) != issued.Session.ID || p.accepts(next.AccessToken) != issued.Session.ID {
 		t.Error("an issued token has lost its session")
 	}
+}
+
+// counted counts the reads of single records.
+type counted struct {
+	*memstore.Store
+	gets atomic.Int64
+}
+
+func (s *counted) Get(ctx context.Context, bucket, name string) ([]byte, error) {
+	s.gets.Add(1)
+	return s.Store.Get(ctx, bucket, name)
+}
+
+func TestFormerKeyIsNotReadForEachRequest(t *testing.T) {
+	store := &counted{Store: memstore.New(memstore.Options{})}
+	p := startOn(t, store, testkit.NewClock(), core.Options{})
+	token := p.legacy(jwt.MapClaims{"session_id": "laptop"})
+	testkit.Eventually(t, "a request is answered from memory", func() bool {
+		before := store.gets.Load()
+		p.accepts(token)
+		return before > 0 && store.gets.Load() == before
+	})
+
+	// A process of the release meets the token only now.
+	p.revoke(p.adoptAs("ada", "content:0::"+string(must(json.Marshal(p.claimsWith(jwt.MapClaims{"session_id": "laptop"})))(t))).ID)
+	p.refuses(token, "user_revoked")
 }

@@ -157,3 +157,53 @@ func TestOneSubjectInAnySpelling(t *testing.T) {
 	must(p.tracker.RevokeAll(t.Context(), core.User("42"), core.Cause{}))(t)
 	p.answers(p.serve(bearer(p.legacy(jwt.MapClaims{"sub": json.Number("42.000")}))), http.StatusUnauthorized, "logout_everywhere")
 }
+
+func TestLaterSignInUnderOneSID(t *testing.T) {
+	eachPair(t, func(t *testing.T, one, two *process) {
+		signIn := func() string {
+			one.clock.Advance(time.Minute)
+			return one.legacy(shapes["Keycloak"]("sso", one.clock.Now().Unix()))
+		}
+		first := signIn()
+		id := one.accepts(first)
+		stepUp := signIn()
+		if one.accepts(stepUp) != id || two.accepts(first) != id || two.sessions(1)[0].AuthenticatedAt.Unix() != one.clock.Now().Unix() {
+			t.Error("a later auth_time in a live session is not a re-authentication")
+		}
+
+		one.changePassword("")
+		again := signIn()
+		next := two.accepts(again)
+		if next == id || one.accepts(again) != next || one.accepts(one.renew(again)) != next {
+			t.Error("a sign-in after the end is not one new session")
+		}
+		for _, old := range []string{first, stepUp} {
+			one.refuses(old, "password_change")
+			if err := one.LogoutRequest(bearer(old)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		two.sessions(1)
+		if err := one.LogoutRequest(bearer(again)); err != nil {
+			t.Fatal(err)
+		}
+		two.refuses(again, "logout")
+	})
+}
+
+func TestBackdatedTokenBarsNoSession(t *testing.T) {
+	const back = 5 * time.Minute
+	p := start(t, jwtadapter.Options{Leeway: back})
+	mint := func(sid string) string {
+		return p.legacy(jwt.MapClaims{"sid": sid, "iat": p.clock.Now().Add(-back).Unix()})
+	}
+	old := mint("old")
+	p.clock.Advance(time.Minute)
+	p.revokeAll()
+	p.clock.Advance(time.Minute)
+	p.refuses(old, "logout_everywhere")
+	p.refuses(mint("new"), "logout_everywhere")
+	p.clock.Advance(time.Hour)
+	p.refuses(mint("old"), "logout_everywhere")
+	p.accepts(mint("new"))
+}

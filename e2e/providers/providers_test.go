@@ -73,9 +73,13 @@ func TestEveryFailedCallbackIsOneFailure(t *testing.T) {
 			goth.UseProviders(provider)
 			defer goth.ClearProviders()
 			v := newVisit(t, provider.Name())
+			v.send(http.MethodGet, "/auth/"+name, "") // abandoned
+			methods := []string{http.MethodGet}
+			if name == "apple" || name == "openidConnect" {
+				methods = append(methods, http.MethodPost)
+			}
 			for answer, want := range answersOf(name) {
-				for _, method := range []string{http.MethodGet, http.MethodPost} {
-					v.send(http.MethodGet, "/auth/"+name, "") // abandoned
+				for _, method := range methods {
 					sent, err := url.Parse(v.send(http.MethodGet, "/auth/"+name, "").Get("Location"))
 					if err != nil || sent.Host == "" {
 						t.Fatalf("the sign-in did not begin: %v", err)
