@@ -32,20 +32,23 @@ type loss struct {
 }
 
 // Proxy starts a proxy to the server, which ends with the test.
-func (s *Server) Proxy() *Proxy {
-	s.t.Helper()
+func (s *Server) Proxy() *Proxy { return NewProxy(s.t, s.Addr) }
+
+// NewProxy starts a proxy to a test's server of any kind.
+func NewProxy(t testing.TB, target string) *Proxy {
+	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		s.t.Fatal(err)
+		t.Fatal(err)
 	}
-	p := &Proxy{Addr: l.Addr().String(), t: s.t, conns: map[net.Conn]bool{}}
+	p := &Proxy{Addr: l.Addr().String(), t: t, conns: map[net.Conn]bool{}}
 	p.resumed = sync.NewCond(&p.mu)
 	p.pumps.Go(func() {
 		for client, err := l.Accept(); err == nil; client, err = l.Accept() {
-			p.connect(client, s.Addr)
+			p.connect(client, target)
 		}
 	})
-	s.t.Cleanup(func() {
+	t.Cleanup(func() {
 		_ = l.Close()
 		p.mu.Lock()
 		p.closed = true
