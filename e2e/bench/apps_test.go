@@ -56,10 +56,14 @@ func cookieApp(b *testing.B, w *world, _ bool) http.Handler {
 func scsApp(b *testing.B, w *world, tracked bool) http.Handler {
 	m := scs.New()
 	m.Store = goredisstore.New(w.rdb)
-	return m.LoadAndSave(w.attach(b, tracked, scshost.New(m, "userID"), routes(func(_ http.ResponseWriter, r *http.Request) {
+	return m.LoadAndSave(w.attach(b, tracked, scshost.New(m, "userID"), scsRoutes(b, m)))
+}
+
+func scsRoutes(b *testing.B, m *scs.SessionManager) http.Handler {
+	return routes(func(_ http.ResponseWriter, r *http.Request) {
 		must(b, m.RenewToken(r.Context()))
 		m.Put(r.Context(), "userID", r.Header.Get("X-Subject"))
-	}, func(r *http.Request) string { return m.GetString(r.Context(), "userID") })))
+	}, func(r *http.Request) string { return m.GetString(r.Context(), "userID") })
 }
 
 func gorillaApp(b *testing.B, w *world, tracked bool) http.Handler {
