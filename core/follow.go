@@ -19,7 +19,7 @@ func (t *Tracker) startFollowing() {
 
 func (t *Tracker) follow(ctx context.Context) {
 	name := text.Random()
-	var renewing sync.RWMutex // shared by the calls under way, abandoned ones too
+	var renewing sync.WaitGroup // the calls under way, abandoned ones too
 	// If a release fails, the lease runs out by itself.
 	release := func(ctx context.Context, after func()) {
 		_, _ = guard.Bounded(ctx, t.guard, "release", t.opts.StoreTimeout, func(ctx context.Context) (bool, error) {
@@ -30,9 +30,9 @@ func (t *Tracker) follow(ctx context.Context) {
 	t.reader.Live.Follow(ctx, leased.Feed{
 		Hear: t.reader.HearFeed, Report: t.Report, Release: func() { release(ctx, func() {}) },
 		Follow: func(ctx context.Context, position string) (leased.Update, error) {
+			renewing.Add(1)
 			return guard.Bounded(ctx, t.guard, "follow the feed", leased.MaxLease, func(ctx context.Context) (leased.Update, error) {
-				renewing.RLock()
-				defer renewing.RUnlock()
+				defer renewing.Done()
 				u, err := t.feed.Follow(ctx, name, position)
 				return leased.Update(u), err
 			})
@@ -40,5 +40,5 @@ func (t *Tracker) follow(ctx context.Context) {
 	})
 	// Twice: at once, and again after any renewal that was on its way.
 	release(context.Background(), func() {})
-	release(context.Background(), func() { renewing.Lock(); defer renewing.Unlock() })
+	release(context.Background(), renewing.Wait)
 }

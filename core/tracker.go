@@ -72,7 +72,7 @@ func New(store Store, opts Options) (*Tracker, error) {
 	t.every(queue.RetryDelay, t.guard.Probe)
 	t.every(time.Second, t.book.Refresh)
 	t.every(min(time.Second, cmp.Or(opts.TouchInterval, opts.Timeouts.Idle/10, time.Second)), func(ctx context.Context) {
-		if err := t.writer.WriteTouches(ctx); ctx.Err() == nil {
+		if err := t.writer.WriteTouches(context.WithoutCancel(ctx)); ctx.Err() == nil {
 			t.Report(err)
 		}
 	})
@@ -129,6 +129,7 @@ func (t *Tracker) Flush(ctx context.Context) error {
 }
 
 func (t *Tracker) drain(ctx context.Context) error {
+	t.book.Wait(ctx)
 	err := errors.Join(t.backlog.Drain(ctx), t.writer.WriteTouches(ctx))
 	if err == nil {
 		err = t.backlog.Drain(ctx) // a touch may have found a session expired, which is news

@@ -26,11 +26,12 @@ func (s *Store) Get(ctx context.Context, bucket, name string) ([]byte, error) {
 	return nil, nil
 }
 
-// Read implements [core.Store]. Neighbours that share a slot are read at one moment.
+// Read implements [core.Store]. A subject's buckets share a slot, and so are read in order.
 func (s *Store) Read(ctx context.Context, buckets ...string) ([]core.Bucket, error) {
 	var runs []*run
 	for i, bucket := range buckets {
-		if i == 0 || tagOf(bucket) != tagOf(buckets[i-1]) {
+		// While a slot migrates, a script with several keys fails if one is missing.
+		if i == 0 || s.slotted.Load() || tagOf(bucket) != tagOf(buckets[i-1]) {
 			runs = append(runs, newRun(getScript, nil))
 		}
 		r := runs[len(runs)-1]
@@ -129,7 +130,11 @@ func (s *Store) writeRun(c core.Change, slotted bool) *run {
 	}
 	keys := []string{s.key(c.Bucket, recordsSuffix)}
 	if len(c.Append) > 0 || c.EraseTrail {
-		if keys = append(append(keys, s.logKeys(c.Bucket)...), s.key(c.Bucket, erasedSuffix)); !slotted {
+		keys = append(keys, s.logKeys(c.Bucket)...)
+		if c.EraseTrail {
+			keys = append(keys, s.key(c.Bucket, erasedSuffix))
+		}
+		if !slotted {
 			keys = append(keys, s.shardKey(c.Bucket))
 		}
 	}

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	lookEvery = time.Minute // for a former index that was not there
+	lookEvery   = time.Minute // for a former index that was not there
+	maxTrimming = 4
 
 	// A process of format 1 leaves no note if it dies after an end. But it moves
 	// the former index's expiry with each event, so it is noticed in time.
@@ -20,34 +21,44 @@ const (
 // formerIndex is what a store knows of the single index of events that format 1
 // writes. It is still read, erased from and trimmed, but nothing is added to it.
 type formerIndex struct {
-	mu     sync.Mutex
-	absent time.Time    // when it was last found missing
-	oldest core.EntryID // of its rows, when it was last trimmed
+	mu       sync.Mutex
+	absent   time.Time    // when it was last found missing
+	oldest   core.EntryID // of its rows, when it was last trimmed
+	trimming int          // calls under way
 
 	tried, audited, moved time.Time
 	expiry                int64
 }
 
-func (f *formerIndex) mayExist() bool {
+// trimFormer removes the rows that a change dropped, and those past the
+// retention if there may be any. In a Cluster it waits for no other node.
+func (s *Store) trimFormer(ctx context.Context, c core.Change, dropped reply, slotted bool) {
+	f := &s.former
 	f.mu.Lock()
-	defer f.mu.Unlock()
-	return time.Since(f.absent) > lookEvery
-}
-
-// due reports whether a row may have passed the retention.
-func (f *formerIndex) due(oldest core.EntryID) bool {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	// The first four bytes change every 17 seconds, so that few logins come here.
-	return time.Since(f.absent) > lookEvery && string(oldest[:4]) > string(f.oldest[:4])
-}
-
-// trimmed takes the script's reply: the oldest row that is left, or "".
-func (f *formerIndex) trimmed(left reply) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.oldest = (core.EntryID{}); copy(f.oldest[:], left.text(0)) == 0 {
-		f.absent = time.Now()
+	// An ID's first four bytes change every 17 seconds, so that few logins come here.
+	due := len(dropped) > 0 || string(c.Keep.Oldest[:4]) > string(f.oldest[:4])
+	if due = due && time.Since(f.absent) > lookEvery && f.trimming < maxTrimming; due {
+		f.trimming++
+	}
+	if f.mu.Unlock(); !due {
+		return
+	}
+	r := indexRun(s.key(formerIndexTag, orderSuffix), c, nil, dropped)
+	trim := func(ctx context.Context) {
+		err := s.exec(ctx, r)
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if f.trimming--; err != nil {
+			return // the rows go with the retention, or with the key
+		}
+		if f.oldest = (core.EntryID{}); copy(f.oldest[:], r.array().text(0)) == 0 {
+			f.absent = time.Now()
+		}
+	}
+	if slotted {
+		go trim(context.WithoutCancel(ctx))
+	} else {
+		trim(ctx)
 	}
 }
 

@@ -11,27 +11,23 @@ import (
 // index does what the changes' scripts could not reach.
 func (s *Store) index(ctx context.Context, changes []core.Change, writes []*run, slotted bool) error {
 	var runs, erased []*run
-	var trim *run
 	for i, c := range changes {
 		result := writes[i].array()
 		added, dropped := result.array(1), result.array(2)
-		if c.EraseTrail && len(dropped) > 0 {
-			// Its rows wait beside the bucket until they are out of the index, for a repeat to find.
-			erased = append(erased, newRun(indexScript, []string{s.key(c.Bucket, erasedSuffix)}, "done"))
-		}
-		if len(added)+len(dropped) > 0 && (slotted || c.EraseTrail && len(dropped) > 0) {
+		erasing := c.EraseTrail && len(dropped) > 0
+		if erasing || slotted && len(added)+len(dropped) > 0 {
 			runs = append(runs, indexRun(s.shardKey(c.Bucket), c, added, dropped))
 		}
-		if len(dropped) > 0 && (c.EraseTrail || s.former.mayExist()) || len(added) > 0 && trim == nil && s.former.due(c.Keep.Oldest) {
-			trim = indexRun(s.key(formerIndexTag, orderSuffix), c, nil, dropped)
-			trim.optional, runs = !c.EraseTrail, append(runs, trim)
+		if erasing {
+			// Its rows wait beside the bucket until they are out of the index, for a repeat to find.
+			runs = append(runs, indexRun(s.key(formerIndexTag, orderSuffix), c, nil, dropped))
+			erased = append(erased, newRun(indexScript, []string{s.key(c.Bucket, erasedSuffix)}, "done"))
+		} else if len(added)+len(dropped) > 0 {
+			s.trimFormer(ctx, c, dropped, slotted)
 		}
 	}
 	if err := s.exec(ctx, runs...); err != nil {
 		return err
-	}
-	if trim != nil {
-		s.former.trimmed(trim.array())
 	}
 	return s.exec(ctx, erased...)
 }

@@ -1,8 +1,7 @@
 package redisstore
 
 import (
-	"fmt"
-	"hash/crc32"
+	"strconv"
 	"strings"
 )
 
@@ -50,14 +49,31 @@ func (s *Store) logKeys(name string) []string {
 	return []string{s.key(name, entriesSuffix), s.key(name, orderSuffix)}
 }
 
+// shardTags has for each run of 64 Cluster slots the first "_index-<number>" that falls into it.
 var shardTags = func() (tags [shards]string) {
-	for i := range tags {
-		tags[i] = fmt.Sprintf("%s-%02x", formerIndexTag, i)
+	for n, missing := 0, shards; missing > 0; n++ {
+		if tag := formerIndexTag + "-" + strconv.Itoa(n); tags[shardOf(tag)] == "" {
+			tags[shardOf(tag)], missing = tag, missing-1
+		}
 	}
 	return tags
 }()
 
-// shardKey returns the part of the index of events that has a bucket's rows.
+// shardOf divides Redis's slots, which are the CRC-16 of a hash tag, into runs.
+func shardOf(tag string) int {
+	const slots = 1 << 14
+	var crc uint16
+	for i := range len(tag) {
+		crc ^= uint16(tag[i]) << 8
+		for range 8 {
+			crc = crc<<1 ^ crc>>15*0x1021
+		}
+	}
+	return int(crc) % slots / (slots / shards)
+}
+
+// shardKey returns the part of the index of events that has a bucket's rows. Its
+// slot is close to the bucket's, so that in a Cluster a change seldom needs two nodes.
 func (s *Store) shardKey(bucket string) string {
-	return s.key(shardTags[crc32.ChecksumIEEE([]byte(bucket))%shards], orderSuffix)
+	return s.key(shardTags[shardOf(tagOf(bucket))], orderSuffix)
 }

@@ -70,25 +70,6 @@ func BenchmarkOverhead(b *testing.B) {
 	}
 }
 
-// BenchmarkLogin is a whole login request, without a password check.
-func BenchmarkLogin(b *testing.B) {
-	for _, host := range []struct {
-		name string
-		app  app
-	}{{"sessions", cookieApp}, {"scs", scsApp}} {
-		b.Run(host.name, func(b *testing.B) {
-			w := newWorld(b, core.Options{})
-			h := host.app(b, w, false)
-			signedIn(h)
-			subjects := credentials{header: "X-Subject"}
-			for i := range 30 * population {
-				subjects.values = append(subjects.values, subjectOf(population+i))
-			}
-			w.measure(b, server(b, h, http.MethodPost, subjects))
-		})
-	}
-}
-
 func BenchmarkResume(b *testing.B) {
 	prepare := func(b *testing.B, opts core.Options) (*world, func(int)) {
 		w, resumes := newWorld(b, opts), make([]core.Resume, population)

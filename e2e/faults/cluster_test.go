@@ -40,7 +40,7 @@ func usersOn(cluster *redistest.Cluster, server *redistest.Server, n int) (users
 // gather moves the keys that all subjects share to one primary, and the feed to another.
 func gather(cluster *redistest.Cluster) (shared, feed, plain *redistest.Server) {
 	shared, feed, plain = cluster.Primaries[0], cluster.Primaries[1], cluster.Primaries[2]
-	for tag, home := range map[string]*redistest.Server{"_index": shared, "_failures": shared, "global": shared, "_feed": feed} {
+	for tag, home := range map[string]*redistest.Server{"_index": shared, "_failures": shared, "global": shared, "settings": shared, "_feed": feed} {
 		for cluster.Owner(tag) != home {
 			cluster.Migrate(tag)()
 		}
@@ -52,7 +52,7 @@ func TestTrafficSurvivesSlotMigrations(t *testing.T) {
 	t.Parallel()
 	cluster := redistest.StartCluster(t, false)
 	tr := newTraffic(t, hasty(t, cluster.Client())).start()
-	for _, tag := range []string{"_feed", "_index", "_failures", "global", rig.Tag(tr.residents[0])} {
+	for _, tag := range []string{"_feed", "_index-0", "_failures", "global", rig.Tag(tr.residents[0])} {
 		finish := cluster.Migrate(tag)
 		tr.await("requests go on", &tr.requests, 100)
 		finish()
@@ -167,13 +167,13 @@ func TestTheSharedKeysShardIsDown(t *testing.T) {
 	other.Cache(leaving)
 	thaw := freeze(t, shared)
 
-	if err := p.Logout(ctx, core.Logout{Credential: leaving}); !errors.Is(err, core.ErrUnavailable) {
-		t.Fatalf("Logout = %v; want ErrUnavailable", err)
-	}
-	awaitRefusal(t, other, leaving)
+	must(t, p.Logout(ctx, core.Logout{Credential: leaving}))
+	other.Refuses(leaving)
 	accepts(t, other, kept)
-	if _, err := p.Login(ctx, core.Login{Credential: rig.Credential(user, "new")}); err != nil {
-		t.Fatal(err)
+	for _, process := range []*rig.Process{p, hasty(t, cluster.Client())} {
+		if current, err := process.Login(ctx, core.Login{Credential: rig.Credential(user, "new")}); err != nil || !current.Verified {
+			t.Fatalf("Login = %+v, %v", current, err)
+		}
 	}
 	thaw()
 	p.Drain()

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"flag"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -13,9 +14,12 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/device"
+	"github.com/sessions/sessions/e2e/internal/rig"
 	"github.com/sessions/sessions/internal/redistest"
 	"github.com/sessions/sessions/internal/testkit"
 )
+
+var million = flag.Bool("million", false, "flood the default budget with a million failures")
 
 const chrome = "Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36"
 
@@ -58,12 +62,12 @@ func flood(t *testing.T, server *redistest.Server, tracker *core.Tracker, failur
 
 func TestAFloodOfFailuresStaysWithinItsBudget(t *testing.T) {
 	t.Parallel()
-	failures, budget, option := int64(1_000_000), int64(64_000_000), int64(0)
-	if testing.Short() {
-		failures, budget, option = 30_000, 8_000_000, 8_000_000
+	failures, budget, option := int64(30_000), int64(8_000_000), int64(8_000_000)
+	if *million {
+		failures, budget, option = 1_000_000, 64_000_000, 0
 	}
 	server := redistest.Start(t)
-	p := patient(t, server.Client())
+	p := rig.Start(t, newStore(server.Client()), core.Options{FailureBudget: option})
 	var sessions []core.Credential
 	for i := range 200 {
 		sessions = append(sessions, p.SignIn(strconv.Itoa(i), "key"))

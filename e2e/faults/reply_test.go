@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/e2e/internal/rig"
 	"github.com/sessions/sessions/internal/redistest"
 )
 
@@ -19,6 +18,7 @@ func TestALostReplyChangesNothing(t *testing.T) {
 			proxy := server.Proxy()
 			p, other := patient(t, proxy.Client()), patient(t, server.Client())
 			bystander := other.SignIn("ada", "bystander")
+			p.SignIn("grace", "first") // so that the next write is not of the settings
 			var losses atomic.Int64
 			lose := func(marker string) {
 				proxy.LoseReply(marker, func() {
@@ -30,7 +30,7 @@ func TestALostReplyChangesNothing(t *testing.T) {
 					}
 				})
 			}
-			write := rig.Tag(bystander) + "}:o"
+			write := "\r\nput\r\n"
 
 			lose(write)
 			first := p.SignIn("ada", "first")
@@ -55,7 +55,7 @@ func TestALostReplyChangesNothing(t *testing.T) {
 			other.Refuses(second)
 			third := p.SignIn("ada", "third")
 			other.Cache(third)
-			lose("{_feed}")
+			lose("announce")
 			must(t, p.End(third))
 			other.Refuses(third)
 
@@ -63,7 +63,7 @@ func TestALostReplyChangesNothing(t *testing.T) {
 				t.Fatalf("%d replies were lost; want 6", losses.Load())
 			}
 			stored, emitted := p.Trail(core.Query{}), append(p.Emitted(), other.Emitted()...)
-			for kind, want := range map[core.EventKind]int{core.EventLogin: 4, core.EventFailure: 1, core.EventLogout: 1, core.EventRevoked: 2} {
+			for kind, want := range map[core.EventKind]int{core.EventLogin: 5, core.EventFailure: 1, core.EventLogout: 1, core.EventRevoked: 2} {
 				if count(stored, kind) != want || count(emitted, kind) != want {
 					t.Errorf("%d %s events were stored and %d passed to OnEvent; want %d", count(stored, kind), kind, count(emitted, kind), want)
 				}

@@ -1,9 +1,9 @@
--- KEYS: records; for a change to the trail also entries, order and erased rows; and outside a Cluster the index's shard.
+-- KEYS: records; for a change to the trail also entries and order, the erased rows if it erases, and outside a Cluster the index's shard.
 -- ARGV: version, next, TTL, urgent, erase, oldest ID, trail TTL, most entries, bucket, then triples:
 -- ('expect', name, start), ('delete', name, ''), ('put', name, data) or ('append', ID, tags and data).
 -- Returns {applied, the rows that the index must have, the rows that it must not}.
-local records, entries, order, erased, shard = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
 local urgent, erase, oldestID, trailTTL, bucket = ARGV[4] == '1', ARGV[5] == '1', ARGV[6], ARGV[7], ARGV[9]
+local records, entries, order, erased, shard = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[erase and 5 or 4]
 
 local function row(id, value)
   return id .. string.sub(value, 1, 16) .. bucket

@@ -13,7 +13,7 @@ const (
 	gateWidth = 64
 	// Flood stands in for a bucket in work that anyone can cause. It has a narrow gate of its own.
 	Flood      = "\x00flood"
-	floodWidth = 8
+	floodWidth = 32
 )
 
 // gate lets a limited amount of work at one shard.

@@ -26,7 +26,10 @@ const (
 	Vital     Class = iota // an end, or news of one: until it has run, some process accepts too much
 	Ordinary               // gives way to a vital item
 	Anonymous              // anyone can cause these, so they get half of the room at most
+	Chore                  // no caller's write, so it is not counted, and has room of its own
 )
+
+const maxChores = 30_000
 
 // Item is a write that is to be made later. It must be harmless to repeat.
 type Item struct {
@@ -43,8 +46,8 @@ type Backlog struct {
 	turn   chan struct{} // held while draining
 
 	mu      sync.Mutex
-	waiting [Anonymous + 1][]Item
-	running [Anonymous + 1]int
+	waiting [Chore + 1][]Item
+	running [Chore + 1]int
 	keys    map[string]bool
 	dropped uint64
 }
@@ -70,6 +73,12 @@ func (b *Backlog) add(item Item) uint64 {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.keys[item.Key] {
+		return 0
+	}
+	if item.Class == Chore {
+		if b.count(Chore) < maxChores {
+			b.push(item)
+		}
 		return 0
 	}
 	if b.count(Vital, Ordinary, Anonymous) < b.size && (item.Class != Anonymous || b.count(Anonymous) < b.size/2) {
@@ -157,7 +166,8 @@ func (b *Backlog) Drain(ctx context.Context) error {
 	}
 }
 
-// Retry drains the backlog whenever it has items, until ctx ends.
+// Retry drains the backlog whenever it has items, until ctx ends. That interrupts
+// no item, whose write would go on with nobody to see to what follows.
 func (b *Backlog) Retry(ctx context.Context) {
 	for {
 		select {
@@ -165,7 +175,7 @@ func (b *Backlog) Retry(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		for b.Drain(ctx) != nil && Sleep(ctx, RetryDelay) {
+		for b.Drain(context.WithoutCancel(ctx)) != nil && Sleep(ctx, RetryDelay) {
 		}
 	}
 }

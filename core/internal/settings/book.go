@@ -51,6 +51,10 @@ type Book struct {
 	current atomic.Pointer[Current]
 	next    atomic.Pointer[time.Time] // sync; nil before the first
 
+	first            sync.Once
+	begun            atomic.Bool
+	tried, headStart chan struct{}
+
 	mu       sync.Mutex
 	reported []string
 }
@@ -73,7 +77,7 @@ type Index struct {
 
 // New returns a book that has not read the index yet.
 func New(c Config) *Book {
-	b := &Book{Config: c}
+	b := &Book{Config: c, tried: make(chan struct{}), headStart: make(chan struct{})}
 	b.adopt(Values{}, false)
 	return b
 }
@@ -81,7 +85,7 @@ func New(c Config) *Book {
 // Current returns the settings. A process that inherits waits for its first reading.
 func (b *Book) Current() *Current {
 	if b.Inherit && b.next.Load() == nil {
-		_, _ = b.Read(context.Background()) // the caller's own call will fail too
+		<-b.begin()
 	}
 	return b.current.Load()
 }
@@ -101,12 +105,40 @@ func (b *Book) adopt(index Values, known bool) {
 	b.current.Store(c)
 }
 
-// Ensure reads the index unless that has been tried, and returns the settings. Writes begin with it.
-func (b *Book) Ensure(c *guard.Conn) *Current {
+// Ensure is Current for a write, which begins the first reading and gives it a
+// head start. It does not wait it out, as the settings may be on a shard that is down.
+func (b *Book) Ensure() *Current {
 	if b.next.Load() == nil {
-		_, _ = b.sync(c) // the write can do without
+		select {
+		case <-b.begin():
+		case <-b.headStart:
+		}
 	}
 	return b.current.Load()
+}
+
+// begin returns a channel that is closed when the first reading has been tried.
+func (b *Book) begin() <-chan struct{} {
+	b.first.Do(func() {
+		b.begun.Store(true)
+		timer := time.AfterFunc(b.Guard.Timeout/4, func() { close(b.headStart) })
+		guard.Go(context.Background(), b.Guard, bucket, b.sync, func(Index, error) {
+			timer.Stop()
+			b.next.CompareAndSwap(nil, new(time.Now()))
+			close(b.tried)
+		})
+	})
+	return b.tried
+}
+
+// Wait returns when no first reading is under way.
+func (b *Book) Wait(ctx context.Context) {
+	if b.begun.Load() {
+		select {
+		case <-b.tried:
+		case <-ctx.Done():
+		}
+	}
 }
 
 // Refresh reads the index again if that is due. It does nothing before the first use.
@@ -124,22 +156,15 @@ func (b *Book) Read(ctx context.Context) (Index, error) {
 func (b *Book) sync(c *guard.Conn) (index Index, err error) {
 	// Entries are dated by the real clock, as they are about processes and not about sessions.
 	now := time.Now()
-	failed := time.AfterFunc(b.Guard.Timeout, func() { b.next.CompareAndSwap(nil, &now) })
-	defer failed.Stop()
-
 	var entries []entry
-	read := false
 	_, err = c.Update(bucket, func(records []guard.Record) (change guard.Change, needed bool) {
 		entries, change, needed = b.edit(records, now)
-		read = true
+		for _, e := range entries {
+			index.Values = index.Values.widest(e.Values)
+		}
+		b.adopt(index.Values, true)
 		return change, needed
 	})
-	for _, e := range entries {
-		index.Values = index.Values.widest(e.Values)
-	}
-	if read {
-		b.adopt(index.Values, true)
-	}
 	if err != nil {
 		b.next.Store(new(now.Add(time.Second)))
 		return index, err

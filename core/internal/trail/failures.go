@@ -24,7 +24,7 @@ const (
 // another entry has had the same key, which is a short digest or empty.
 func (t *Trail) AddFailure(ctx context.Context, entry guard.Entry, key string) (bool, error) {
 	return guard.Run(ctx, t.guard, guard.Flood, func(c *guard.Conn) (bool, error) {
-		keep := Keep(t.book.Ensure(c), t.now())
+		keep := Keep(t.book.Ensure(), t.now())
 		if key != "" {
 			if own, err := claim(c, key, entry.ID); !own {
 				return false, err

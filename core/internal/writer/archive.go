@@ -13,7 +13,7 @@ import (
 // archiveLater moves a crowded bucket's older ended records to its archive. It
 // copies before it removes, so a record is always in one of the two.
 func (w *Writer) archiveLater(bucket string, damaged []string) {
-	w.Backlog.Add(queue.Item{Class: queue.Ordinary, Key: "archive " + bucket, Run: func(ctx context.Context) error {
+	w.Backlog.Add(queue.Item{Class: queue.Chore, Key: "archive " + bucket, Run: func(ctx context.Context) error {
 		ids, err := guard.Run(ctx, w.Guard, bucket, func(c *guard.Conn) ([]string, error) { return w.copySurplus(c, bucket, damaged) })
 		if err == nil && len(ids) > 0 {
 			_, _ = w.Do(ctx, bucket, rules.Evict{IDs: ids}, Patient)
@@ -24,7 +24,7 @@ func (w *Writer) archiveLater(bucket string, damaged []string) {
 
 // copySurplus returns the IDs that the archive now has.
 func (w *Writer) copySurplus(c *guard.Conn, bucket string, damaged []string) ([]string, error) {
-	s, err := w.load(c, w.Book.Ensure(c), bucket, rules.Needs{})
+	s, err := w.load(c, w.Book.Ensure(), bucket, rules.Needs{})
 	if err != nil {
 		return nil, err
 	}

@@ -37,7 +37,7 @@ func (w *Writer) doubt(bucket string, attempts []*attempt) {
 	}
 	w.mu.Unlock()
 	if room {
-		w.Backlog.Add(queue.Item{Class: queue.Ordinary, Key: "doubt " + bucket, Run: func(ctx context.Context) error { return w.settle(ctx, bucket) }})
+		w.Backlog.Add(queue.Item{Class: queue.Chore, Key: "doubt " + bucket, Run: func(ctx context.Context) error { return w.settle(ctx, bucket) }})
 	}
 }
 

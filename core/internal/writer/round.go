@@ -57,7 +57,7 @@ func (r *round) run(c *guard.Conn) (verdict, error) {
 		return verdict{}, nil
 	}
 	backOff(losses)
-	r.current = r.Book.Ensure(c)
+	r.current = r.Book.Ensure()
 	s, err := r.load(c, r.current, r.bucket, needs)
 	if err != nil {
 		return verdict{}, err

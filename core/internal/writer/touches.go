@@ -36,7 +36,7 @@ func (w *Writer) WriteTouches(ctx context.Context) (failure error) {
 }
 
 func (w *Writer) writeTouchBatch(c *guard.Conn, names []string) (left []string, err error) {
-	current := w.Book.Ensure(c)
+	current := w.Book.Ensure()
 	snapshots := make([]*snapshot, len(names))
 	for i, name := range names {
 		snapshots[i] = w.begin(current, name)

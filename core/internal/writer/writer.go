@@ -119,7 +119,7 @@ func (w *Writer) Owe(bucket string, op rules.Op) {
 		w.owed[bucket] = append(w.owed[bucket], op)
 	}
 	w.mu.Unlock()
-	w.Later(bucket, rules.Recheck{}, queue.Ordinary, "owed "+bucket)
+	w.Later(bucket, rules.Recheck{}, queue.Chore, "owed "+bucket)
 }
 
 func (w *Writer) owing(bucket string) []rules.Op {
