@@ -18,11 +18,11 @@ const (
 
 // feed times its leases by the real clock, as its followers do.
 type feed struct {
-	mu      sync.Mutex
-	notes   [][]byte
-	head    int // how many notes there have been
-	leases  map[string]lease
-	changed chan struct{} // closed and replaced on any change
+	mu            sync.Mutex
+	notes         [][]byte
+	head          int // how many notes there have been
+	leases        map[string]lease
+	noted, passed signal // a note was appended; a follower moved or left
 }
 
 type lease struct {
@@ -30,23 +30,35 @@ type lease struct {
 	until    time.Time
 }
 
-func (f *feed) signal() {
-	close(f.changed)
-	f.changed = make(chan struct{})
+// signal wakes those who wait for it.
+type signal struct{ next chan struct{} }
+
+func (s *signal) send() {
+	if s.next != nil {
+		close(s.next)
+		s.next = nil
+	}
+}
+
+func (s *signal) wait() <-chan struct{} {
+	if s.next == nil {
+		s.next = make(chan struct{})
+	}
+	return s.next
 }
 
 func (f *feed) append(note []byte) {
 	f.notes = append(f.notes[max(0, len(f.notes)+1-maxNotes):], bytes.Clone(note))
 	f.head++
-	f.signal()
+	f.noted.send()
 }
 
 // await waits, with the lock held before and after, until ready or the deadline.
-func (f *feed) await(ctx context.Context, deadline time.Time, ready func() bool) error {
+func (f *feed) await(ctx context.Context, on *signal, deadline time.Time, ready func() bool) error {
 	timer := time.NewTimer(time.Until(deadline))
 	defer timer.Stop()
 	for !ready() && time.Now().Before(deadline) && ctx.Err() == nil {
-		changed := f.changed
+		changed := on.wait()
 		f.mu.Unlock()
 		select {
 		case <-changed:
@@ -75,7 +87,7 @@ func (s *Store) Announce(_ context.Context, note []byte) (wait func(context.Cont
 	return func(ctx context.Context) error {
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		return f.await(ctx, deadline, func() bool {
+		return f.await(ctx, &f.passed, deadline, func() bool {
 			for _, l := range f.leases {
 				if l.position < position {
 					return false
@@ -100,8 +112,8 @@ func (s *Store) Follow(ctx context.Context, follower, position string) (core.Upd
 		at = 0
 	}
 	f.leases[follower] = lease{at, time.Now().Add(leaseTime)}
-	f.signal()
-	if err := f.await(ctx, time.Now().Add(leaseTime/4), func() bool { return gap || f.head > at }); err != nil {
+	f.passed.send()
+	if err := f.await(ctx, &f.noted, time.Now().Add(leaseTime/4), func() bool { return gap || f.head > at }); err != nil {
 		return core.Update{}, err
 	}
 	u := core.Update{Position: strconv.Itoa(f.head), Lease: leaseTime, Whole: true, Gap: gap || f.head-at > len(f.notes)}
@@ -119,6 +131,6 @@ func (s *Store) Release(_ context.Context, follower string) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	delete(f.leases, follower)
-	f.signal()
+	f.passed.send()
 	return nil
 }

@@ -47,7 +47,7 @@ func New(opts Options) *Store {
 	}
 	return &Store{
 		now: opts.Now, buckets: map[string]*bucket{}, trails: map[string]*log{}, queues: map[string]*queue{},
-		feed: feed{leases: map[string]lease{}, changed: make(chan struct{})},
+		feed: feed{leases: map[string]lease{}},
 	}
 }
 

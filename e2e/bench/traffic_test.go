@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"sync"
@@ -14,12 +15,17 @@ import (
 	"github.com/sessions/sessions/memstore"
 )
 
+var sixteen = flag.Bool("sixteen", false, "also spread the traffic over 16 processes")
+
 // TestTraffic is an hour of browsing, in virtual time: 600 visits of 20 page views
 // on average, 30 s apart on average, with 3 requests a view, each to a random
 // process. The sessions exist already, and no process has seen them.
 func TestTraffic(t *testing.T) {
 	for _, c := range []struct{ processes, target int }{{1, 97}, {4, 92}, {16, 75}} {
 		t.Run(fmt.Sprint(c.processes), func(t *testing.T) {
+			if c.processes > 4 && !*sixteen {
+				t.Skip("it is slow; pass -sixteen")
+			}
 			synctest.Test(t, func(t *testing.T) {
 				requests, hits, calls := browse(t, c.processes)
 				t.Logf("%d requests: %.1f%% with no store call; %.1f store calls for 100 requests, the background's included",

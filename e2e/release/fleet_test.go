@@ -32,7 +32,7 @@ func build(t *testing.T) (old, today string) {
 	run(t, "git", "archive", "-o", archive, released)
 	run(t, "tar", "-xf", archive, "-C", dir)
 	must(t, os.CopyFS(filepath.Join(dir, "peer"), os.DirFS("testdata/peer")))
-	run(t, "go", "build", "-C", dir, "-trimpath", "-o", old, "./peer")
+	run(t, "go", "build", "-C", dir, "-o", old, "./peer")
 	run(t, "go", "build", "-C", "e2e", "-o", today, "./release/testdata/peer")
 	return old, today
 }
@@ -90,7 +90,7 @@ func TestTheReleaseRunsBesideTodaysCode(t *testing.T) {
 		one, other := pair[0], pair[1]
 		user := fmt.Sprint("whole", i)
 		one.answers("ok", "login "+user+" a", "login "+user+" b", "old-token "+user+" c", "fail "+user+" -", "revoke "+user+" b")
-		if wrote, read := one.ask("show "+user+" -"), other.ask("show "+user+" -"); wrote != read || strings.Count(read, ";") != 6 {
+		if wrote, read := one.ask("show "+user+" -"), other.ask("show "+user+" -"); wrote != read || strings.Count(read, "|") != 6 {
 			t.Errorf("what one wrote reads differently in the other:\n%s\n%s", wrote, read)
 		}
 

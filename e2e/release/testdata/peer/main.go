@@ -73,11 +73,11 @@ func do(tracker *core.Tracker, verb string, c core.Credential) (answer string) {
 func show(ctx context.Context, tracker *core.Tracker, subject core.Subject) (text string) {
 	sessions, err := tracker.Sessions(ctx, subject)
 	for _, s := range sessions {
-		text += fmt.Sprint(s.ID, s.Subject, s.Identity, s.Method, s.UserAgent, s.Device, s.IP, s.CreatedAt, s.AuthenticatedAt, s.Metadata, s.Adopted, ";")
+		text += fmt.Sprint(s.ID, s.Subject, s.Identity, s.Method, s.UserAgent, s.Device, s.IP, s.CreatedAt, s.AuthenticatedAt, s.Metadata, s.Adopted, "|")
 	}
 	history, failed := tracker.History(ctx, subject, core.Query{Limit: 500}, subject.ID)
 	for _, e := range history.Events {
-		text += fmt.Sprint(e.ID, e.Kind, e.At, e.Subject, e.Session, e.Identity, e.Device, e.IP, e.Failure, e.Reason, ";")
+		text += fmt.Sprint(e.ID, e.Kind, e.At, e.Subject, e.Session, e.Identity, e.Device, e.IP, e.Failure, e.Reason, "|")
 	}
 	return fmt.Sprint(text, err, failed)
 }
