@@ -13,6 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+	"github.com/redis/go-redis/v9"
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/device"
@@ -21,24 +22,70 @@ import (
 	"github.com/sessions/sessions/redisstore"
 )
 
+func minute(n int) time.Time { return time.Date(2026, 12, 21, 12, n, 0, 0, time.UTC) }
+
+// restore returns a Redis with the keys in the file.
+func restore(t *testing.T, path string) *redis.Client {
+	rdb := redistest.Start(t).Client()
+	data, err := os.ReadFile(path)
+	for line := range strings.Lines(string(data)) {
+		var command, key, first, second string
+		_, bad := fmt.Sscanf(line, "%s %q %q %q", &command, &key, &first, &second)
+		err = errors.Join(err, bad, rdb.Do(t.Context(), command, key, first, second).Err())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return rdb
+}
+
+// TestVersion2Opens reads what version 2 adds. Its file never changes either.
+func TestVersion2Opens(t *testing.T) {
+	ctx, ada, grace := t.Context(), core.User("ada"), core.User("grace")
+	store := redisstore.New(restore(t, "testdata/v2.redis"), redisstore.Options{Lease: 50 * time.Millisecond})
+	tracker := testkit.Tracker(t, store, core.Options{Role: core.RoleTool, Now: func() time.Time { return minute(59) }, OnError: func(error) {}})
+	same := func(what string, got any, err error, want string) {
+		t.Helper()
+		if got := fmt.Sprint(got, err); got != want {
+			t.Errorf("%s is %s; want %s", what, got, want)
+		}
+	}
+	index, err := tracker.Inspect(ctx)
+	same("the cap", index.MaxSessions, err, "7 <nil>")
+
+	for key, want := range map[string]string{"unseen": "true <nil>", "0": "false sessions: session refused: logout", "16": "false sessions: session refused: logout"} {
+		current, err := tracker.Resume(ctx, core.Resume{Credential: core.Credential{Subject: ada, Adapter: "fixture", Key: key, Adoptable: true}})
+		same("credential "+key, current.Verified, err, want)
+	}
+	s, err := tracker.Session(ctx, core.NewID(ada, "fixture", "16"))
+	same("an ended session", []any{s.Subject, s.End.Reason, s.End.At.Minute()}, err, "[{ada user} logout 16] <nil>")
+	s, err = tracker.Session(ctx, core.NewID(ada, "fixture", "as ada"))
+	same("an impersonation", []any{s.Impersonator, s.Carried, s.Live()}, err, "[{grace user} true true] <nil>")
+
+	failure := core.Failure{Adapter: "fixture", Identity: "hopper", Key: "delivery"}
+	same("a repeated failure", nil, tracker.Failure(ctx, failure), "<nil> <nil>")
+	page, err := tracker.History(ctx, grace, core.Query{})
+	same("the history with an alias's failure", len(page.Events), err, "2 <nil>")
+	page, err = tracker.Events(ctx, core.Query{IP: netip.MustParseAddr("192.0.2.1")})
+	same("the events of an address", len(page.Events), err, "1 <nil>")
+
+	err = tracker.EndLinked(ctx, core.Link{Issuer: "https://id.example", Session: "sid"}, "")
+	s, _ = tracker.Session(ctx, core.NewID(grace, "fixture", "own"))
+	same("a linked session's end", s.End.Reason, err, "upstream<nil>")
+	sessions, err := tracker.Sessions(ctx, ada)
+	same("ada's sessions without the impersonation", len(sessions), err, "1 <nil>")
+}
+
 // TestVersion1Opens reads keys that the first release wrote. The file never
 // changes: a release that cannot pass this test needs a migration.
 func TestVersion1Opens(t *testing.T) {
-	ctx, rdb := t.Context(), redistest.Start(t).Client()
+	ctx, rdb := t.Context(), restore(t, "testdata/v1.redis")
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
 			t.Fatal(err)
 		}
 	}
-	data, err := os.ReadFile("testdata/v1.redis")
-	check(err)
-	for line := range strings.Lines(string(data)) {
-		var command, key, first, second string
-		_, err := fmt.Sscanf(line, "%s %q %q %q", &command, &key, &first, &second)
-		check(errors.Join(err, rdb.Do(ctx, command, key, first, second).Err()))
-	}
-	minute := func(n int) time.Time { return time.Date(2026, 12, 21, 12, n, 0, 0, time.UTC) }
 	tracker := testkit.Tracker(t, redisstore.New(rdb, redisstore.Options{Lease: 50 * time.Millisecond}),
 		core.Options{Now: func() time.Time { return minute(30) }, OnError: func(err error) { t.Error(err) }})
 	same := func(what string, got, want any) {
