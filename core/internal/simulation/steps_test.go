@@ -218,7 +218,11 @@ func (w *world) lateWrite(p *process, s *session) {
 	w.log("%s's next write is held back", p)
 	p.set(func(c *condition) { c.fault = heldBack })
 	p.healthy = false
-	s = w.writing(p, s)
+	if w.random.IntN(2) == 0 { // a newcomer has no bucket whose version could stop the write
+		s = w.login(p, core.User(fmt.Sprint("newcomer", len(w.sessions))))
+	} else {
+		s = w.writing(p, s)
+	}
 	time.Sleep(2 * maxSkew)
 	w.end(q, s)
 	if held := p.set(func(*condition) {}).held; w.random.IntN(3) > 0 {
@@ -228,6 +232,7 @@ func (w *world) lateWrite(p *process, s *session) {
 	if w.heal(p); w.released {
 		time.Sleep(time.Minute)
 	}
+	w.request(q, s)
 }
 
 // race has a rival change the subject in each of an end's round trips.
@@ -256,12 +261,16 @@ func (w *world) race(p *process, s *session) {
 // burst sends many requests at once, with one credential or with many that are too old.
 func (w *world) burst(p *process, s *session) {
 	targets := []*session{s}
-	for i := 0; i < 40 && w.random.IntN(8) > 0; i++ {
-		targets = append(targets, w.issue(s.Subject))
-	}
 	if w.random.IntN(2) == 0 {
-		time.Sleep(2 * maxSkew)
-		w.end(w.other(p), s)
+		q := w.other(p)
+		c := cutoff{subject: s.Subject, at: q.Now(), stored: true}
+		_, err := q.RevokeAll(ctx, s.Subject, core.Cause{})
+		w.must(err)
+		w.cutOff(c, nil)
+		for i := range 99 {
+			old := core.Credential{Subject: s.Subject, Adapter: "sim", Key: fmt.Sprint(c.at, i), Adoptable: true, IssuedAt: c.at}
+			targets = append(targets, &session{Credential: old, fate: dead, name: "a token from before the cut-off"})
+		}
 	}
 	w.log("%s gets a burst with %d credentials", p, len(targets))
 	type answer struct {
