@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	seeds = flag.Uint64("seeds", 12, "how many seeds to run")
+	seeds = flag.Uint64("seeds", 24, "how many seeds to run")
 	seed  = flag.Uint64("seed", 0, "run this seed alone")
 )
 
