@@ -1,12 +1,13 @@
 package conformance
 
 import (
+	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -15,10 +16,14 @@ import (
 	"github.com/sessions/sessions/core"
 )
 
-const scopeHeader = "X-Conformance-Scope"
+const (
+	scopeHeader = "X-Conformance-Scope"
+	// pageHeader repeats Page's answer, as that to a HEAD request has no body.
+	pageHeader = "X-Conformance-Session"
+)
 
 // Device is one browser or app: its address, headers, cookies and tokens. The
-// suite makes them. Everything that one holds counts as a secret.
+// suite makes them. What one holds counts as a secret, unless it is an identity or an ID.
 type Device struct {
 	// Scope is the one to act in: core.DefaultScope or Harness.OtherScope.
 	Scope string
@@ -28,6 +33,8 @@ type Device struct {
 	cookies map[string]string // by name alone, whatever their path or domain
 	tokens  map[string]string
 	secrets *journal
+	method  string // that Visit tries before GET
+	scheme  string // of the Authorization header, if not "Bearer"
 }
 
 // Client describes the device, for a host that is not HTTP.
@@ -41,7 +48,7 @@ func (d *Device) Client() core.Client {
 		h.Set("Cookie", strings.Join(pairs, "; "))
 	}
 	if token := d.Bearer(); token != "" {
-		h.Set("Authorization", "Bearer "+token)
+		h.Set("Authorization", cmp.Or(d.scheme, "Bearer")+" "+token)
 	}
 	return core.Client{Addr: d.addr, Header: h}
 }
@@ -98,8 +105,15 @@ func (d *Device) Post(h http.Handler, path string, form url.Values) (body string
 }
 
 // Visit is Harness.Request for an HTTP host that serves [Page] at path, to the
-// signed-in only. A redirect, 401 or 403 is a refusal.
+// signed-in only. A redirect, 401 or 403 is a refusal. At times it tries another
+// method than GET first, so mount the page for all methods if you can.
 func (d *Device) Visit(h http.Handler, path string) (current core.Current, err error) {
+	if d.method != "" {
+		w := d.Do(h, httptest.NewRequest(d.method, path, nil))
+		if text, err := url.QueryUnescape(w.Header().Get(pageHeader)); err == nil && json.Unmarshal([]byte(text), &current) == nil {
+			return current, nil
+		}
+	}
 	r := httptest.NewRequest(http.MethodGet, path, nil)
 	w := d.Do(h, r)
 	if w.Code != http.StatusOK {
@@ -115,18 +129,45 @@ func (d *Device) Visit(h http.Handler, path string) (current core.Current, err e
 // the application's own check that someone is signed in.
 func Page(w http.ResponseWriter, r *http.Request) {
 	current, _ := core.FromScope(r.Context(), r.Header.Get(scopeHeader))
-	_ = json.NewEncoder(w).Encode(current) // Visit notices a broken answer
+	text, _ := json.Marshal(current) // Visit notices a broken answer
+	w.Header().Set(pageHeader, url.QueryEscape(string(text)))
+	_, _ = w.Write(append(text, '\n'))
+}
+
+// httpError is an answer that is no success.
+type httpError struct {
+	what, body string
+	kind       error // nil unless it is a refusal or an outage
+}
+
+func (e *httpError) Unwrap() error { return e.kind }
+
+func (e *httpError) Error() string {
+	if e.kind == nil {
+		return fmt.Sprintf("%s %.200q", e.what, e.body)
+	}
+	return fmt.Sprintf("%s %.200q: %v", e.what, e.body, e.kind)
 }
 
 func statusError(r *http.Request, w *httptest.ResponseRecorder, refusals ...int) error {
-	what := fmt.Sprintf("%s %s answered %d %.200q", r.Method, r.URL.Path, w.Code, w.Body)
+	e := &httpError{what: fmt.Sprintf("%s %s answered %d", r.Method, r.URL.Path, w.Code), body: w.Body.String()}
 	switch {
 	case w.Code == http.StatusServiceUnavailable:
-		return fmt.Errorf("%s: %w", what, core.ErrUnavailable)
+		e.kind = core.ErrUnavailable
 	case w.Code/100 == 3, w.Code == http.StatusUnauthorized, w.Code == http.StatusForbidden, slices.Contains(refusals, w.Code):
-		return fmt.Errorf("%s: %w", what, core.ErrRefused)
+		e.kind = core.ErrRefused
 	}
-	return errors.New(what)
+	return e
+}
+
+func (d *Device) peer() netip.Addr { return netip.MustParseAddrPort(d.addr).Addr() }
+
+// ip is the address that the index should have.
+func (d *Device) ip() netip.Addr {
+	if netip.MustParsePrefix(proxies).Contains(d.peer()) {
+		return netip.MustParseAddr(d.header.Get("X-Forwarded-For"))
+	}
+	return d.peer()
 }
 
 // copy is the device as it is now, as a thief or a parallel tab would have it.
@@ -134,6 +175,10 @@ func (d *Device) copy() *Device {
 	c := *d
 	c.header, c.cookies, c.tokens = d.header.Clone(), maps.Clone(d.cookies), maps.Clone(d.tokens)
 	return &c
+}
+
+func (d *Device) holdsSame(other *Device) bool {
+	return maps.Equal(d.cookies, other.cookies) && maps.Equal(d.tokens, other.tokens)
 }
 
 // in is the same device, acting in another scope.

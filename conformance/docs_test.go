@@ -13,9 +13,9 @@ import (
 var update = flag.Bool("update", false, "rewrite the tables in docs/rules.md")
 
 func table[S any](title string, rules []rule[S]) string {
-	text := "\n## " + title + "\n\n| Rule | Needs | It says | Usual cause of a failure |\n|---|---|---|---|\n"
+	text := "\n## " + title + "\n\n| Rule | Needs | It says |\n|---|---|---|\n"
 	for _, r := range rules {
-		text += fmt.Sprintf("| `%s` | %s | %s | %s |\n", r.name, strings.Join(r.needs, ", "), r.says, r.cause)
+		text += fmt.Sprintf("| `%s` | %s | %s |\n", r.name, strings.Join(r.needs, ", "), r.says)
 	}
 	return text
 }

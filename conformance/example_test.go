@@ -14,7 +14,7 @@ func ExampleTestAdapter() {
 	_ = func(t *testing.T) {
 		conformance.TestAdapter(t, func(t *testing.T, env conformance.Env) conformance.Harness {
 			app := http.NewServeMux() // the application, with the adapter on env.Tracker
-			app.HandleFunc("GET /page", conformance.Page)
+			app.HandleFunc("/page", conformance.Page)
 			return conformance.Harness{
 				Request: func(d *conformance.Device) (core.Current, error) { return d.Visit(app, "/page") },
 				SignOut: func(d *conformance.Device) error {

@@ -78,6 +78,13 @@ type Harness struct {
 	HostAccepts func(*Device) (bool, error)
 	// EndInHost ends the device's session in the host, which reports nothing.
 	EndInHost func(*Device) error
+	// FailuresOnce claims that Redeliver repeats no failure event, as with core.Failure.Key.
+	FailuresOnce bool
+}
+
+// reports says that the adapter hears of things from its host, and may not see the client itself.
+func (h *Harness) reports() bool {
+	return h.Within > 0 || h.Redeliver != nil || h.HostAccepts != nil || h.EndInHost != nil
 }
 
 // claims names the fields that are set, as rules refer to them.
@@ -87,6 +94,6 @@ func (h *Harness) claims() map[string]bool {
 		"Tracked": h.Tracked, "Lifetime": h.Lifetime > 0, "OtherScope": h.OtherScope != "", "Adopt": h.Adopt != nil,
 		"Refresh": h.Refresh != nil, "ReuseGrace": h.ReuseGrace > 0, "Reauthenticate": h.Reauthenticate != nil,
 		"Redeliver": h.Redeliver != nil, "PutData": h.PutData != nil, "Data": h.Data != nil,
-		"HostAccepts": h.HostAccepts != nil, "EndInHost": h.EndInHost != nil,
+		"HostAccepts": h.HostAccepts != nil, "EndInHost": h.EndInHost != nil, "FailuresOnce": h.FailuresOnce,
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -17,22 +18,35 @@ import (
 	"github.com/sessions/sessions/core"
 )
 
-const userAgent = "Mozilla/5.0 (X11; Linux x86_64; rv:143.0) Gecko/20100101 Firefox/143.0"
+const (
+	userAgent = "Mozilla/5.0 (X11; Linux x86_64; rv:143.0) Gecko/20100101 Firefox/143.0"
+	proxies   = "10.0.0.0/8"
+	queueSize = 16
+	// A busy machine must not pass for an outage.
+	patient = 20 * time.Second
+)
 
-// scene is the fresh state of one adapter rule, and the steps that rules are written in.
+// filler is the subject of the logins that fill the tracker's queue.
+var filler = core.User("filler")
+
+// scene is the fresh state of one adapter rule or story, and the moves that they are made of.
 type scene struct {
 	Harness
+	traits
+	t       *testing.T
 	ctx     context.Context
+	opts    core.Options
 	tracker *core.Tracker // the adapter's
 	peer    *core.Tracker // another process, which the suite's faults do not reach
-	store   *spy
+	store   *spy          // the adapter's
+	disk    disk
 	empty   func() core.Store
-	logger  *slog.Logger
 	clock   clock
 
-	ada, grace      User
-	logged, secrets journal
-	devices         atomic.Int64
+	ada, grace, last                       User
+	story, logged, errors, secrets, public journal
+	devices                                atomic.Int64
+	resumed                                atomic.Pointer[string] // how the latest Resume ended
 }
 
 // clock follows the real one, so that a host with no injected clock agrees with it.
@@ -56,24 +70,41 @@ func (c *clock) advance(d time.Duration) {
 	c.offset += d
 }
 
-func newScene(t *testing.T, newStore func(*testing.T) core.Store, opts core.Options) *scene {
-	inner := newStore(t)
-	s := &scene{ctx: context.Background(), store: newSpy(inner), empty: func() core.Store { return newStore(t) }}
-	s.logger = slog.New(slog.NewTextHandler(&s.logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	s.ada, s.grace = s.user("ada@example.com"), s.user("grace@example.com")
+// ahead is how far the clock has been moved.
+func (c *clock) ahead() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.offset
+}
 
-	// A busy machine must not pass for an outage.
-	const patient = 20 * time.Second
-	opts.Now, opts.Logger, opts.StoreTimeout = s.clock.now, s.logger, cmp.Or(opts.StoreTimeout, patient)
-	var watched core.Store = s.store
-	if _, ok := inner.(core.Feed); ok {
-		watched = feedSpy{s.store}
+func newScene(t *testing.T, h *host, opts core.Options) *scene {
+	s := &scene{traits: *h.traits, t: t, ctx: context.Background(), empty: func() core.Store { return h.NewStore(t) }}
+	s.loseData()
+	s.store = newSpy(&s.disk)
+	s.ada, s.grace, s.last = s.user(plainIdentities[0]), s.user(plainIdentities[1]), s.user("last@example.com")
+
+	opts.Now, opts.StoreTimeout = s.clock.now, cmp.Or(opts.StoreTimeout, patient)
+	opts.Logger = slog.New(slog.NewTextHandler(&s.logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	opts.Retention = 20 * 365 * 24 * time.Hour // longer than any jump of the clock
+	s.opts = opts
+	s.peer = s.otherProcess(patient)
+	opts.Observe = func(_ context.Context, m core.Measurement) {
+		if m.Kind == core.MeasuredResume {
+			s.resumed.Store(&m.Label)
+		}
 	}
-	s.tracker = startTracker(t, watched, opts)
-	opts.StoreTimeout, opts.QueueSize = patient, 0
-	s.peer = startTracker(t, inner, opts)
+	s.tracker = startTracker(t, s.store.asStore(), opts)
+	s.Harness = h.newHarness(t, Env{Tracker: s.tracker, Logger: opts.Logger})
 	return s
 }
+
+func (s *scene) otherProcess(timeout time.Duration) *core.Tracker {
+	opts := s.opts
+	opts.StoreTimeout, opts.QueueSize = timeout, 0
+	return startTracker(s.t, newSpy(&s.disk).asStore(), opts)
+}
+
+func (s *scene) loseData() { s.disk.store.Store(new(s.empty())) }
 
 func startTracker(t *testing.T, store core.Store, opts core.Options) *core.Tracker {
 	tracker, err := core.New(store, opts)
@@ -87,12 +118,13 @@ func startTracker(t *testing.T, store core.Store, opts core.Options) *core.Track
 func (s *scene) user(identity string) User {
 	u := User{identity, "pw" + rand.Text()}
 	s.secrets.add(u.Password)
+	s.public.add(strings.TrimSpace(identity))
 	return u
 }
 
 func (s *scene) device() *Device {
 	return &Device{
-		Scope: core.DefaultScope, addr: fmt.Sprintf("192.0.2.%d:4711", s.devices.Add(1)), header: http.Header{"User-Agent": {userAgent}},
+		Scope: core.DefaultScope, addr: fmt.Sprintf("192.0.2.%d:4711", s.devices.Add(1)%250+1), header: http.Header{"User-Agent": {userAgent}},
 		cookies: map[string]string{}, tokens: map[string]string{}, secrets: &s.secrets,
 	}
 }
@@ -108,6 +140,7 @@ func (s *scene) enter(how func(*Device, User) (string, error), d *Device, u User
 	id, err := how(d, u)
 	must("the sign-in failed", err)
 	expect(id != "", "the harness returned no subject")
+	s.public.add(id)
 	return core.Subject{ID: id, Scope: d.Scope}
 }
 
@@ -124,21 +157,29 @@ func (s *scene) signInOn(d *Device, u User) signedIn {
 	return in
 }
 
-func (s *scene) fail(d *Device, identity string) {
-	err := s.Fail(d, s.user(identity))
+// fail reports whether the harness said that the attempt was turned down.
+func (s *scene) fail(d *Device, identity string) bool {
+	err := s.noted(d, s.Fail(d, s.user(identity)))
 	expect(err == nil || errors.Is(err, core.ErrRefused), "the harness could not make a failed attempt: %v", err)
+	return err != nil
 }
 
-func (s *scene) signOut(d *Device) { must("the sign-out failed", s.SignOut(d)) }
+// request also tells how the adapter's call of Resume ended, if it made one.
+func (s *scene) request(d *Device) (current core.Current, asked string, err error) {
+	s.resumed.Store(new(""))
+	current, err = s.Request(d)
+	s.public.add(string(current.ID))
+	return current, *s.resumed.Load(), s.noted(d, err)
+}
 
 func (s *scene) accepted(d *Device, what string) core.Current {
-	current, err := s.Request(d)
+	current, _, err := s.request(d)
 	must(what+" was not accepted", err)
 	return current
 }
 
 func (s *scene) refused(d *Device, what string) {
-	_, err := s.Request(d)
+	_, _, err := s.request(d)
 	expect(err != nil, "%s was accepted", what)
 	expect(errors.Is(err, core.ErrRefused), "%s got an error in place of a refusal: %v", what, err)
 }
@@ -152,13 +193,21 @@ func (s *scene) revokeAll(subject core.Subject) {
 	must("RevokeAll", err)
 }
 
+// revokeEveryone pauses for as long as its tracker's timeout, so it tries a short one first.
+func (s *scene) revokeEveryone(why core.Cause) {
+	if _, err := s.otherProcess(50*time.Millisecond).RevokeEveryone(s.ctx, why, nil); err != nil {
+		_, err = s.peer.RevokeEveryone(s.ctx, why, nil)
+		must("RevokeEveryone", err)
+	}
+}
+
 // eventually repeats a check for as long as the harness may be late.
 func (s *scene) eventually(check func()) {
 	for deadline := time.Now().Add(s.Within); ; time.Sleep(2 * time.Millisecond) {
 		late := !time.Now().Before(deadline)
 		_ = s.tracker.Flush(s.ctx) // fails while the store is down
-		err := <-spawn(check)
-		if expect(err == nil || !late, "%v", err); err == nil {
+		if v := <-spawn(check); v == nil || late {
+			raise(v)
 			return
 		}
 	}
@@ -200,13 +249,30 @@ func (s *scene) trail(when string, want ...core.EventKind) (events []core.Event)
 	return events
 }
 
-// outage runs f while the store is down and the cache has lost its lease.
-func (s *scene) outage(f func()) {
+// breakStore returns once the cache has lost its lease.
+func (s *scene) breakStore() {
 	s.store.breakDown(false)
 	for s.tracker.Stats().Caching {
-		time.Sleep(time.Millisecond)
+		time.Sleep(100 * time.Microsecond)
 	}
-	f()
+	s.store.dropLease(s.ctx)
+}
+
+func (s *scene) mendStore() {
 	s.store.restore()
 	must("Flush after the outage", s.tracker.Flush(s.ctx))
+}
+
+func (s *scene) outage(f func()) {
+	s.breakStore()
+	f()
+	s.mendStore()
+}
+
+// fillQueue makes the tracker lose the logins and failures of the rest of an outage.
+func (s *scene) fillQueue() {
+	for range queueSize {
+		_, err := s.tracker.Login(s.ctx, core.Login{Credential: core.Credential{Subject: filler, Adapter: "conformance", Key: rand.Text()}})
+		must("Login", err)
+	}
 }

@@ -3,7 +3,6 @@ package conformance
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,45 +10,38 @@ import (
 	"github.com/sessions/sessions/core"
 )
 
-// journal collects text: the secrets that devices held, or what was stored and logged.
-type journal struct {
-	mu    sync.Mutex
-	lines []string
-}
-
-func (j *journal) add(lines ...string) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.lines = append(j.lines, lines...)
-}
-
-func (j *journal) Write(p []byte) (int, error) {
-	j.add(string(p))
-	return len(p), nil
-}
-
-func (j *journal) all() []string {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return slices.Clone(j.lines)
-}
-
 var errDown = errors.New("conformance: the suite has broken the store")
 
-// spy is a store that a rule can break, slow down and inspect.
+// disk is the data that the trackers of a scene share.
+type disk struct {
+	store   atomic.Pointer[core.Store]
+	written journal
+}
+
+// spy is one process's way to the disk, which a rule can break, slow down and inspect.
 type spy struct {
-	written       journal
+	*disk
 	calls, writes atomic.Int64
-	loseReply     atomic.Bool            // of the next write
+	loseReply     atomic.Bool            // of the next write with an event
 	afterGet      atomic.Pointer[func()] // runs once, with the answer in hand
+	slow          atomic.Bool            // so that parallel calls overlap
+	onlyJobs      atomic.Bool            // as when the other shards are down
+	follower      atomic.Pointer[string]
 
 	mu     sync.Mutex
-	inner  core.Store
 	broken chan struct{} // closed while the store is down
 	hung   chan struct{} // set while calls hang, and closed to free them
 }
 
-func newSpy(inner core.Store) *spy { return &spy{inner: inner, broken: make(chan struct{})} }
+func newSpy(d *disk) *spy { return &spy{disk: d, broken: make(chan struct{})} }
+
+// asStore has a feed if the store has.
+func (s *spy) asStore() core.Store {
+	if _, ok := (*s.store.Load()).(core.Feed); ok {
+		return feedSpy{s}
+	}
+	return s
+}
 
 func (s *spy) breakDown(hang bool) {
 	s.mu.Lock()
@@ -59,9 +51,17 @@ func (s *spy) breakDown(hang bool) {
 	}
 }
 
+// dropLease spares other processes the wait for a follower that knows it is cut off.
+func (s *spy) dropLease(ctx context.Context) {
+	if name := s.follower.Load(); name != nil {
+		must("Release", (*s.store.Load()).(core.Feed).Release(ctx, *name))
+	}
+}
+
 func (s *spy) restore() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.onlyJobs.Store(false)
 	if s.hung != nil {
 		close(s.hung)
 	}
@@ -72,17 +72,11 @@ func (s *spy) restore() {
 	}
 }
 
-func (s *spy) replace(inner core.Store) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.inner = inner
-}
-
 // reach returns the store, and a channel that closes when it next breaks. A
 // hung call ignores its context, as some clients do.
 func (s *spy) reach() (core.Store, <-chan struct{}, error) {
 	s.mu.Lock()
-	inner, broken, hung := s.inner, s.broken, s.hung
+	broken, hung := s.broken, s.hung
 	s.mu.Unlock()
 	if hung != nil {
 		<-hung
@@ -91,15 +85,17 @@ func (s *spy) reach() (core.Store, <-chan struct{}, error) {
 	case <-broken:
 		return nil, nil, errDown
 	default:
-		return inner, broken, nil
+		return *s.store.Load(), broken, nil
 	}
 }
 
 func through[T any](s *spy, call func(core.Store) (T, error)) (none T, err error) {
-	s.calls.Add(1)
+	if s.calls.Add(1); s.slow.Load() {
+		time.Sleep(time.Millisecond)
+	}
 	inner, _, err := s.reach()
-	if err != nil {
-		return none, err
+	if err != nil || s.onlyJobs.Load() {
+		return none, errDown
 	}
 	return call(inner)
 }
@@ -107,6 +103,13 @@ func through[T any](s *spy, call func(core.Store) (T, error)) (none T, err error
 func (s *spy) do(call func(core.Store) error) error {
 	_, err := through(s, func(inner core.Store) (bool, error) { return false, call(inner) })
 	return err
+}
+
+func (s *spy) onQueue(call func(core.Store) error) error {
+	if s.onlyJobs.Load() {
+		return call(*s.store.Load())
+	}
+	return s.do(call)
 }
 
 func (s *spy) Get(ctx context.Context, bucket, name string) ([]byte, error) {
@@ -158,7 +161,7 @@ func (s *spy) Entries(ctx context.Context, query core.EntryQuery) ([]core.Entry,
 
 func (s *spy) PutJob(ctx context.Context, queue string, job core.Job, ttl time.Duration) error {
 	s.written.add(string(job.Data))
-	return s.do(func(inner core.Store) error { return inner.PutJob(ctx, queue, job, ttl) })
+	return s.onQueue(func(inner core.Store) error { return inner.PutJob(ctx, queue, job, ttl) })
 }
 
 // Jobs is not counted: an adapter polls it in the background.
@@ -171,7 +174,7 @@ func (s *spy) Jobs(ctx context.Context, queue string, due time.Time, limit int) 
 }
 
 func (s *spy) DeleteJob(ctx context.Context, queue, id string) error {
-	return s.do(func(inner core.Store) error { return inner.DeleteJob(ctx, queue, id) })
+	return s.onQueue(func(inner core.Store) error { return inner.DeleteJob(ctx, queue, id) })
 }
 
 // feedSpy is a spy on a store that has a feed.
@@ -189,14 +192,11 @@ func (s feedSpy) Follow(ctx context.Context, follower, position string) (core.Up
 	if err != nil {
 		return core.Update{}, err
 	}
+	s.follower.Store(&follower)
 	var update core.Update
 	select {
-	case err := <-spawn(func() {
-		u, err := inner.(core.Feed).Follow(ctx, follower, position)
-		must("Follow", err)
-		update = u
-	}):
-		return update, err
+	case v := <-spawn(func() { update, err = inner.(core.Feed).Follow(ctx, follower, position) }):
+		return update, errors.Join(err, v.orNil())
 	case <-broken:
 		return core.Update{}, errDown
 	}

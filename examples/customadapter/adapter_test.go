@@ -13,7 +13,7 @@ func TestAdapter(t *testing.T) { conformance.TestAdapter(t, harness, conformance
 func harness(_ *testing.T, env conformance.Env) conformance.Harness {
 	a := adapter{env.Tracker, new(table)}
 	app := routes(a, func(_, password string) bool { return password[0] != '!' })
-	app.HandleFunc("GET /page", a.require(conformance.Page))
+	app.HandleFunc("/page", a.require(conformance.Page))
 
 	return conformance.Harness{
 		SignIn: func(d *conformance.Device, u conformance.User) (string, error) {
