@@ -265,3 +265,28 @@ func TestAFloodOfFailuresDropsNoAlert(t *testing.T) {
 		t.Errorf("%d new devices and %d runs of failures were reported; want one of each", devices.Load(), repeated.Load())
 	}
 }
+
+func TestACallersOwnDeadlineIsNoOutage(t *testing.T) {
+	virtually(t, core.Options{}, func(store core.Store) remote {
+		return far(store, func(bool) error { time.Sleep(60 * time.Millisecond); return nil })
+	}, func(_ *testing.T, f *fixture) {
+		f.must(f.peer().Revoke(ctx, ada, f.login(ada, "a"), core.Cause{}))
+		for range 3 {
+			hasty, cancel := context.WithTimeout(ctx, 30*time.Millisecond)
+			_, _ = f.Sessions(hasty, grace)
+			cancel()
+		}
+		f.refuses(credential(ada, "a"), core.ReasonUserRevoked)
+	})
+}
+
+func TestAForgetThatIsRacedLeavesNoEventOfASessionThatItEnds(t *testing.T) {
+	raced(t, core.Options{}, func(t *testing.T, near, distant *fixture) {
+		near.must(distant.Forget(ctx, ada))
+		for _, e := range near.events(core.Query{Subject: ada, Kinds: []core.EventKind{login}}) {
+			if _, err := near.Session(ctx, e.Session); err != nil {
+				t.Errorf("the login of an erased session is left: %v", err)
+			}
+		}
+	})
+}

@@ -111,7 +111,9 @@ func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, 
 	// The ticket comes first: an end that the next lines miss will void it.
 	ticket, s := t.reader.Live.Ticket(c.ID.bucket()), &t.book.Current().Settings
 	end, ended := t.reader.Ended(id)
-	if ended && (c.AuthTime.IsZero() || !end.Covers.IsZero()) {
+	if ended && !c.AuthTime.After(end.Queued) {
+		return finding{cached: true}, &Refusal{Reason: Reason(end.Reason)}
+	} else if ended && !end.Covers.IsZero() {
 		return finding{covers: end.Covers, cached: true}, &Refusal{Reason: Reason(end.Reason)}
 	}
 	rec, err := t.fetchLinked(ctx, c, now)

@@ -105,9 +105,7 @@ func (t *Tracker) revokeMany(ctx context.Context, subject Subject, keep ID, caus
 	}
 	op := rules.EndAll{Subject: rules.Subject(subject.normal()), Keep: string(keep), End: end, Until: codec.Stamp(cause.At), Forget: forget}
 	wrongClock := t.checkClock(ctx)
-	if wrongClock == nil {
-		op.CutOff = notAfter(cmp.Or(cause.At, end.At), end.At)
-	}
+	op.CutOff = wrongClock == nil
 	result, err := t.revoke(ctx, subject, op)
 	if err != nil {
 		return 0, err

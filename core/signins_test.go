@@ -3,10 +3,12 @@ package core_test
 import (
 	"errors"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/sessions/sessions/core"
+	"github.com/sessions/sessions/memstore"
 )
 
 func TestLaterSignInsUnderOneKey(t *testing.T) {
@@ -128,4 +130,33 @@ func TestFailuresWithOneKeyAreOneEvent(t *testing.T) {
 		})
 		f.trail(core.Query{}, failure, failure)
 	})
+}
+
+func TestAQueuedLogoutRefusesItsOwnSignIn(t *testing.T) {
+	var readOnly atomic.Bool
+	f := newFixture(t, far(memstore.New(memstore.Options{}), func(writing bool) error {
+		if writing && readOnly.Load() {
+			return errors.New("READONLY")
+		}
+		return nil
+	}), core.Options{})
+	signIn := func(key string) core.Credential {
+		f.Advance(time.Minute)
+		c := adoptable(ada, key, f.Now())
+		c.AuthTime = f.Now()
+		return c
+	}
+	f.must(f.Revoke(ctx, ada, f.accepts(signIn("sid")).ID, core.Cause{}))
+	second := signIn("sid")
+	f.accepts(second)
+	readOnly.Store(true)
+	for _, c := range []core.Credential{second, signIn("unseen")} {
+		if err := f.Logout(ctx, core.Logout{Credential: c}); !errors.Is(err, core.ErrUnavailable) {
+			t.Fatal(err)
+		}
+		f.refuses(c, core.ReasonLogout)
+	}
+	readOnly.Store(false)
+	f.must(f.Flush(ctx))
+	f.lists(ada, f.accepts(signIn("sid")).ID)
 }

@@ -117,6 +117,17 @@ func TestTheReleaseRunsBesideTodaysCode(t *testing.T) {
 		}
 	}
 
+	// The release rewrites an impersonation's record, which must not set it free.
+	tracker, actor := testkit.Tracker(t, redisstore.New(server.Client(), redisstore.Options{}), core.Options{}), core.User("admin")
+	today.answers("ok", "login admin own")
+	_, err := tracker.Login(t.Context(), core.Login{
+		Credential: core.Credential{Subject: core.User("customer"), Adapter: "test", Key: "as"},
+		Carried:    &core.Carried{AuthenticatedAt: time.Now(), Actor: actor, ActorSession: core.NewID(actor, "test", "own")},
+	})
+	must(t, err)
+	old.answers("ok", "refresh customer as", "revoke admin own")
+	today.answers("refused", "resume customer as")
+
 	for _, pair := range [][2]peer{{old, today}, {today, old}} {
 		session := fmt.Sprint(" everyone ", time.Now().UnixNano())
 		pair[1].answers("ok", "login"+session, "resume"+session)
@@ -128,7 +139,7 @@ func TestTheReleaseRunsBesideTodaysCode(t *testing.T) {
 func TestTheReleasesEventsAreFoundAndErased(t *testing.T) {
 	oldBinary, _ := build(t)
 	server := redistest.Start(t)
-	startPeer(t, oldBinary, server).answers("ok", "login ada a", "login grace a", "login ada b")
+	startPeer(t, oldBinary, server).answers("ok", "login ada a", "login grace a", "login ada b", "fail straße -")
 	const former = "sessions:v1:{_index}:o"
 	ctx, clock := t.Context(), testkit.NewClock()
 	tracker := testkit.Tracker(t, redisstore.New(server.Client(), redisstore.Options{}), core.Options{Now: clock.Now})
@@ -137,7 +148,7 @@ func TestTheReleasesEventsAreFoundAndErased(t *testing.T) {
 		must(t, err)
 	}
 	login("ada")
-	for want, q := range map[string]core.Query{"ada ada grace ada ": {IP: netip.MustParseAddr("192.0.2.1")}, "ada ada ada ": {Identity: "ADA"}} {
+	for want, q := range map[string]core.Query{"ada ada grace ada ": {IP: netip.MustParseAddr("192.0.2.1"), Kinds: []core.EventKind{core.EventLogin}}, "ada ada ada ": {Identity: "ADA"}} {
 		page, err := tracker.Events(ctx, q)
 		got := ""
 		for _, e := range page.Events {
@@ -154,7 +165,10 @@ func TestTheReleasesEventsAreFoundAndErased(t *testing.T) {
 		orphan[last-2]++
 		server.Do("ZADD", former, 0, orphan)
 	}
-	must(t, tracker.Forget(ctx, core.User("ada")))
+	must(t, tracker.Forget(ctx, core.User("ada"), "Straße"))
+	if page, err := tracker.Events(ctx, core.Query{Kinds: []core.EventKind{core.EventFailure}}); err != nil || len(page.Events) > 0 {
+		t.Errorf("under the release's spelling, Forget left %+v, %v", page.Events, err)
+	}
 	if left := server.Admin.ZCard(ctx, former).Val(); left != 6 {
 		t.Errorf("after Forget, %d members are left; want the other subject's 6", left)
 	}

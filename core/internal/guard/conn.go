@@ -30,27 +30,28 @@ func call[T any](c *Conn, name string, judge judge, f func(context.Context) (T, 
 		return none, c.abandoned
 	}
 	if err := c.ctx.Err(); err != nil {
-		return none, &Error{name, err}
+		return none, &Error{Call: name, Err: err}
 	}
 	began := time.Now()
 	ctx, cancel := context.WithTimeout(c.ctx, c.guard.Timeout)
 	defer cancel()
 	finish := func(err error) error {
-		if judge != nil && !errors.Is(err, context.Canceled) {
+		impatient := err != nil && c.ctx.Err() != nil
+		if judge != nil && !impatient {
 			judge(err, began)
 		}
 		if c.guard.Observe != nil {
 			c.guard.Observe(c.ctx, name, time.Since(began), err != nil)
 		}
 		if err != nil {
-			return &Error{name, err}
+			return &Error{Call: name, Err: err, impatient: impatient}
 		}
 		return nil
 	}
 	inTime := context.AfterFunc(ctx, func() { c.abandon(finish(ctx.Err())) })
 	value, err := safely(ctx, f)
 	if !inTime() {
-		c.abandoned = &Error{name, ctx.Err()}
+		c.abandoned = &Error{Call: name, Err: ctx.Err()}
 		return none, c.abandoned
 	}
 	return value, finish(err)

@@ -63,12 +63,12 @@ func (g *gate) enter(ctx context.Context, patience time.Duration) error {
 	case <-timer.C:
 		return ErrBusy
 	case <-ctx.Done():
-		return &Error{"wait for a turn", ctx.Err()}
+		return &Error{Call: "wait for a turn", Err: ctx.Err()}
 	}
 }
 
 func (g *gate) leave(overdue error) {
-	if (g.flood || Unreadable(overdue)) && errors.Is(overdue, context.DeadlineExceeded) {
+	if failed, ok := errors.AsType[*Error](overdue); ok && !failed.impatient && (g.flood || Unreadable(overdue)) {
 		m := g.missed.Swap(&miss{happened: make(chan struct{})})
 		m.err = overdue
 		close(m.happened)
@@ -80,5 +80,5 @@ func (g *gate) leave(overdue error) {
 // to write can still say who is revoked, so whoever waits should go on and ask.
 func Unreadable(err error) bool {
 	failed, ok := errors.AsType[*Error](err)
-	return ok && (failed.Call == "get" || failed.Call == "read") && !errors.Is(err, context.Canceled)
+	return ok && (failed.Call == "get" || failed.Call == "read")
 }

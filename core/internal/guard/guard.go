@@ -27,6 +27,8 @@ func Outage(err error) bool { return errors.Is(err, ErrUnavailable) && !errors.I
 type Error struct {
 	Call string
 	Err  error
+
+	impatient bool // the caller's own context ended, which says nothing of the store
 }
 
 func (e *Error) Error() string   { return ErrUnavailable.Error() + ": " + e.Call + ": " + e.Err.Error() }
@@ -112,7 +114,7 @@ func Bounded[T any](ctx context.Context, g *Guard, call string, timeout time.Dur
 		err = ctx.Err()
 	}
 	if err != nil {
-		return value, &Error{call, err}
+		return value, &Error{Call: call, Err: err}
 	}
 	return value, nil
 }

@@ -3,6 +3,7 @@
 package reader
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"hash/maphash"
@@ -43,6 +44,8 @@ type Entry struct {
 type End struct {
 	Reason string
 	Covers time.Time // see rules.Record.Covers; zero if unknown
+	// Queued is the authentication whose logout waits in this process, whichever session under the key it is.
+	Queued time.Time
 }
 
 // Verdict tells a watcher why its session is over: by a reason, or by an error.
@@ -85,6 +88,8 @@ func (r *Reader) Ended(id string) (End, bool) { return r.ends.Get(Key(id)) }
 
 // End remembers the end before it voids, so that a request in between finds one or the other.
 func (r *Reader) End(id string, end End) {
+	known, _ := r.Ended(id)
+	end.Covers, end.Queued = cmp.Or(end.Covers, known.Covers), slices.MaxFunc([]time.Time{end.Queued, known.Queued}, time.Time.Compare)
 	r.ends.Put(Key(id), end)
 	r.Live.Void(rules.BucketOf(id))
 	r.Watchers.Tell(Key(id), Verdict{Reason: end.Reason})

@@ -58,15 +58,20 @@ type EndAll struct {
 	Keep    string
 	End     End
 	Until   time.Time // if it is set, the sessions begun after it stay
-	// CutOff, if it is set, also refuses older credentials that the index has not seen.
-	CutOff time.Time
+	// CutOff also refuses the credentials until then, or until now, that the index has not seen.
+	CutOff bool
 	Forget bool
+
+	cutAt time.Time // fixed when it is first applied, so that insisting comes to an end
 }
 
 // Needs implements [Op].
-func (op EndAll) Needs() Needs { return Needs{Global: !op.CutOff.IsZero()} }
+func (op EndAll) Needs() Needs { return Needs{Global: op.CutOff} }
 
 func (op EndAll) apply(s *state) Result {
+	if op.CutOff && op.cutAt.IsZero() {
+		op.cutAt = earlier(cmp.Or(op.Until, s.Now), s.Now)
+	}
 	result := Result{Insist: op}
 	kept := []string{op.Keep}
 	if r := s.held(op.Keep); r != nil && r.Accepted(s.Now) {
@@ -86,14 +91,14 @@ func (op EndAll) apply(s *state) Result {
 			r.anonymise()
 		}
 	}
-	if !op.CutOff.IsZero() {
+	if op.CutOff {
 		s.stale()
-		s.header.raise(End{op.End.Reason, op.End.Actor, op.CutOff})
+		s.header.raise(End{op.End.Reason, op.End.Actor, op.cutAt})
 		s.out.Tasks = append(s.out.Tasks, s.global.sweeps(op.Subject)...)
 	}
 	if op.Forget {
 		h := &s.header
-		h.cutoff.Actor, h.fence.Actor, h.traits, h.forgottenAt = "", "", "", later(h.forgottenAt, op.CutOff)
+		h.cutoff.Actor, h.fence.Actor, h.traits, h.forgottenAt = "", "", "", later(h.forgottenAt, op.cutAt)
 		s.out.Events, s.out.EraseTrail = nil, true
 	}
 	return result

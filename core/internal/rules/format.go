@@ -25,12 +25,32 @@ func (r *Record) fields(c *codec.Codec) {
 	c.Times(&r.CreatedAt, &r.AuthenticatedAt, &r.LastSeenAt, &r.ExpiresAt)
 	c.Map(&r.Metadata)
 	r.End.fields(c)
-	c.Strings(&r.Browser, &r.Remember, &r.FirstCountry, &r.successor)
+	c.Strings(&r.Browser)
+	r.rememberField(c)
+	c.Strings(&r.FirstCountry, &r.successor)
 	c.Uint(&r.Generation)
 	codec.List(c, &r.rotations, func(at *time.Time) { c.Times(at) })
 	if c.More() {
 		c.Strings((*string)(&r.traits), &r.Impersonator.ID, &r.Impersonator.Scope, &r.ActorSession)
 		c.Times(&r.AuthTime)
+	}
+}
+
+// rememberField has a remember-me digest. An impersonation has none, and keeps a
+// copy of its actor there, which outlasts a rewrite by a process of format 1.
+func (r *Record) rememberField(c *codec.Codec) {
+	actor := func(c *codec.Codec) { c.Strings(&r.ActorSession, &r.Impersonator.ID, &r.Impersonator.Scope) }
+	held := r.Remember
+	if r.ActorSession != "" {
+		held = string(codec.Encode(actor))
+	}
+	if c.Strings(&held); !c.Reading() {
+		return
+	}
+	if len(held) > 2*text.ShortLength && codec.Decode([]byte(held), actor) == nil {
+		r.Carried = true
+	} else {
+		r.Remember = held
 	}
 }
 

@@ -10,8 +10,9 @@ import (
 // one of these limits, the oldest of that sort move to the archive.
 const (
 	maxRecent = 16
-	// maxGuarded is for those whose issuer may mint newer tokens. A process of
-	// format 1 can refuse such a token only by a record in the bucket.
+	// maxGuarded is for those that were revoked, whose devices will ask why, and
+	// those whose issuer may mint newer tokens, which a process of format 1 can
+	// refuse only by a record in the bucket.
 	maxGuarded = 100
 )
 
@@ -43,7 +44,7 @@ func (s *state) surplus() (records []*Record) {
 	for _, r := range s.records {
 		switch {
 		case r.Accepted(s.Now):
-		case r.weight(s.Now) == renewable:
+		case r.weight(s.Now) == renewable, r.revoked() && !r.Transient:
 			guarded = append(guarded, r)
 		default:
 			recent = append(recent, r)
@@ -93,7 +94,7 @@ func (op Evict) apply(s *state) Result {
 			continue
 		}
 		s.header.traits = s.header.traits.with(r.allTraits())
-		if r.revoked() && !r.Transient {
+		if (r.revoked() || !r.Tracked && !r.lapsed(s.Now)) && !r.Transient {
 			s.header.raiseFence(End{Reason: Pruned, At: r.End.At})
 		} else if !r.lapsed(s.Now) {
 			s.header.raiseFence(End{Reason: Pruned, At: r.CreatedAt})

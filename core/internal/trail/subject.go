@@ -83,6 +83,19 @@ func (t *Trail) EraseFailures(ctx context.Context, p Person) error {
 	if err != nil {
 		return err
 	}
+	for _, identity := range identities {
+		// That spelling may be another account's now, so it goes only if format 1 has used it.
+		if former := text.IdentityV1(identity); former != identity {
+			err := t.each(ctx, guard.EntryQuery{Failures: true, Identity: identityTag(p.Scope, former)}, func(e *rules.Event) {
+				if e.Format1 {
+					identities = withIdentities(identities, former)
+				}
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
 	var alerts []string
 	for _, identity := range identities {
 		source := guard.EntryQuery{Failures: true, Identity: identityTag(p.Scope, identity)}

@@ -38,9 +38,9 @@ func (r *round) insist(c *guard.Conn, ends []end) (*News, error) {
 		}
 		sum.Note.Ended, sum.Tasks = union(sum.Note.Ended, out.Note.Ended), union(sum.Tasks, out.Tasks)
 
-		out.EraseTrail = out.EraseTrail && (!erased || out.Header.Data != nil)
-		cutting, stored := out.Header.Data != nil || out.EraseTrail, true
-		if attempts := r.split(s, &out, cutting); len(attempts) > 0 {
+		cutting, stored := out.Header.Data != nil || out.EraseTrail && !erased, true
+		out.EraseTrail = out.EraseTrail && (cutting || len(out.Put) > 0) // a session that it finds later has left events too
+		if attempts := r.split(s, &out); len(attempts) > 0 {
 			if stored, err = r.commit(c, attempts...); err != nil {
 				return r.partly(&sum, err)
 			}
@@ -67,9 +67,9 @@ func (r *round) partly(sum *rules.Outcome, err error) (*News, error) {
 }
 
 // split makes a change of each record. Their versions form a chain, for a store that knows no expectations.
-func (w *Writer) split(s *snapshot, out *rules.Outcome, cutting bool) (attempts []*attempt) {
+func (w *Writer) split(s *snapshot, out *rules.Outcome) (attempts []*attempt) {
 	writes := out.Put
-	if cutting {
+	if out.Header.Data != nil || out.EraseTrail {
 		writes = slices.Concat([]rules.Write{out.Header}, writes)
 	}
 	for i, write := range writes {

@@ -108,7 +108,7 @@ func (w *Writer) Later(bucket string, op rules.Op, class queue.Class, key string
 
 // EndLater refuses a session in this process at once, and queues its end.
 func (w *Writer) EndLater(op rules.EndOne) {
-	w.Reader.End(op.ID, reader.End{Reason: op.End.Reason})
+	w.Reader.End(op.ID, reader.End{Reason: op.End.Reason, Queued: op.AuthTime})
 	w.Later(rules.BucketOf(op.ID), op, queue.Vital, "end "+op.ID+op.AuthTime.String())
 }
 

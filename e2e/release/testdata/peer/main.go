@@ -44,6 +44,8 @@ func do(tracker *core.Tracker, verb string, c core.Credential) (answer string) {
 			c.IssuedAt = time.Now().Add(-time.Hour)
 		}
 		_, err = tracker.Resume(ctx, core.Resume{Credential: c})
+	case "refresh":
+		_, _, err = tracker.Rotate(ctx, core.Rotation{Credential: c})
 	case "fail":
 		err = tracker.Failure(ctx, core.Failure{Adapter: "test", Identity: c.Subject.ID, Client: client})
 	case "logout":
