@@ -10,7 +10,7 @@
 //   - [Adapter.Observe] records failed logins and logouts in a reverse proxy.
 //
 // A subject is the ID of a Kratos identity. The command "sessions serve" runs
-// every part but the middleware; see docs/kratos.md.
+// every part; see docs/kratos.md.
 package oryadapter
 
 import (
@@ -34,8 +34,9 @@ type Options struct {
 	Scope string
 	// CookieName is Kratos's session.cookie.name, "ory_kratos_session" by default.
 	CookieName string
-	// IdentityTrait is the trait that users type to sign in, which ties failed
-	// logins to their history. The default is "email", or failing that "username".
+	// IdentityTrait is the trait that names a user in the trail. The default is
+	// "email", or failing that "username". Failures that are typed against any of
+	// an identity's identifiers join its history.
 	IdentityTrait string
 
 	// AdminToken is sent to the admin API as a bearer token.

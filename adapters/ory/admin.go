@@ -1,6 +1,7 @@
 package oryadapter
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
@@ -30,16 +31,13 @@ func (k *kratos) session(ctx context.Context, id string) (*session, error) {
 
 // disable ends a session in Kratos. One that is gone needs no ending.
 func (k *kratos) disable(ctx context.Context, id string) error {
-	err := send(k.admin.IdentityAPI.DisableSession(ctx, id).Execute).check("disable session", http.StatusNoContent)
-	if notFound(err) {
-		return nil
-	}
-	return err
+	return ignoreNotFound(send(k.admin.IdentityAPI.DisableSession(ctx, id).Execute).check("disable session", http.StatusNoContent))
 }
 
 const (
 	listCall    = "list an identity's sessions"
 	listAllCall = "list sessions"
+	findCall    = "find an identity"
 )
 
 // recentSessions returns one page of an identity's sessions, active or not, newest first.
@@ -69,6 +67,9 @@ func (k *kratos) activeSessions(ctx context.Context, identityID string) ([]sessi
 		if err == nil && len(sessions) < total && (len(more) == 0 || page == maxListPages) {
 			err = malformed(listCall, fmt.Sprintf("could read only %d of %d", len(sessions), total))
 		}
+	}
+	for i := range sessions {
+		sessions[i].Identity.ID = cmp.Or(sessions[i].Identity.ID, identityID)
 	}
 	return sessions, err
 }

@@ -93,6 +93,9 @@ func (a *Adapter) complete(ctx context.Context, h hook, s *session) error {
 		a.tracker.Report(errors.New("oryadapter: a webhook named a session of another identity, and was dropped"))
 		return nil
 	}
+	if err := a.addIdentifiers(ctx, s); err != nil {
+		return err
+	}
 	current, err := a.login(ctx, s, h.Seen)
 	if err := stored(current, err); err != nil {
 		return ignore(err, core.ErrRefused)

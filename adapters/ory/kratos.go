@@ -78,7 +78,7 @@ func (e *kratosError) Error() string {
 		return fmt.Sprintf("%v: %s failed: %v", ErrKratos, e.call, e.cause)
 	}
 	text := fmt.Sprintf("%v: %s gave status %d", ErrKratos, e.call, e.status)
-	if e.status == http.StatusNotFound && (e.call == listCall || e.call == listAllCall) {
+	if e.status == http.StatusNotFound && (e.call == listCall || e.call == listAllCall || e.call == findCall) {
 		text += " (is the URL that of the admin API?)"
 	}
 	return text
@@ -94,6 +94,19 @@ func (e *kratosError) Unwrap() error { return e.cause }
 func notFound(err error) bool {
 	e, ok := errors.AsType[*kratosError](err)
 	return ok && e.status == http.StatusNotFound && e.problem.Code == http.StatusNotFound
+}
+
+func ignoreNotFound(err error) error {
+	if notFound(err) {
+		return nil
+	}
+	return err
+}
+
+// lasting reports whether Kratos refused a call, as it may do every time, and not just in an outage.
+func lasting(err error) bool {
+	e, ok := errors.AsType[*kratosError](err)
+	return ok && e.status != 0 && e.status != http.StatusTooManyRequests && e.status <= http.StatusInternalServerError
 }
 
 // reply is the outcome of one call.

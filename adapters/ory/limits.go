@@ -11,6 +11,7 @@ const (
 	maxDetail     = 256     // bytes of a client hint, an address or a location
 	maxHeld       = 10_000  // webhooks that wait in memory for the store
 	maxTriggers   = 10_000  // password webhooks whose first arrival is remembered
+	maxReports    = 20      // different errors of the webhooks in reportEvery
 	maxCacheBytes = 32 << 20
 	maxCacheFor   = time.Hour
 
@@ -25,6 +26,7 @@ const (
 	// deliveryDelay is how late Kratos's last attempt at a webhook can come.
 	deliveryDelay = 2 * time.Minute
 	taskPoll      = 250 * time.Millisecond
+	reportEvery   = time.Minute
 	// observeWait bounds a call that Observe makes while a user waits.
 	observeWait = 2 * time.Second
 )

@@ -23,7 +23,10 @@ func (a *Adapter) Observe(next http.Handler) http.Handler {
 		// Matching the end allows for a proxy that serves Kratos under a prefix.
 		route := path.Clean("/" + r.URL.Path)
 		is := func(method, suffix string) bool { return r.Method == method && strings.HasSuffix(route, suffix) }
+		provider, isCallback := callbackProvider(route)
 		switch {
+		case isCallback && r.Method == http.MethodGet: // Kratos redirects a POST to this
+			a.observeCallback(w, r, next, provider)
 		case is(http.MethodPost, "/self-service/login"), is(http.MethodGet, "/self-service/login"):
 			a.observeLogin(w, r, next)
 		case is(http.MethodGet, "/self-service/logout"):

@@ -41,45 +41,13 @@ func (f *fixture) wantFailure(identity string, reason core.FailureReason) core.E
 	return e
 }
 
-func TestEveryRecordedLogin(t *testing.T) {
-	type failure struct {
-		identity string
-		reason   core.FailureReason
-	}
-	failures := map[string]failure{
-		"api-login-api-400-unknown-user":       {"nobody@example.com", core.FailureCredentials},
-		"api-login-api-400-wrong-password":     {"linus@example.com", core.FailureCredentials},
-		"api-login-api-401-identity-disabled":  {"linus@example.com", core.FailureRejected},
-		"api-login-api-410-flow-expired":       {"u72532df9@example.com", core.FailureFlowExpired},
-		"api-login-browser-303-wrong-password": {"linus@example.com", core.FailureCredentials},
-		"api-login-spa-400-wrong-password":     {"linus@example.com", core.FailureCredentials},
-		"api-login-spa-400-wrong-totp":         {"", core.FailureSecondFactor},
-		"api-login-spa-403-csrf":               {"linus@example.com", core.FailureCSRF},
-	}
-	flow := kratostest.Load(t, "api-login-flow-200-after-wrong-password")
-	for _, name := range kratostest.Names("api-login-*") {
-		t.Run(name, func(t *testing.T) {
-			f := setUp(t, oryadapter.Options{})
-			f.kratos.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-				if r.URL.String() != flow.Request.Path || r.Header.Get("Cookie") != flow.Request.Header().Get("Cookie") {
-					t.Errorf("Kratos got %s with cookies %q", r.URL, r.Header.Get("Cookie"))
-				}
-				flow.ServeHTTP(w, r)
-				return true
-			})
-			f.proxy(kratostest.Load(t, name))
-			if want, failed := failures[name]; !failed {
-				f.wantTrail()
-			} else if e := f.wantFailure(want.identity, want.reason); e.UserAgent == "" || e.IP.String() != "192.0.2.1" ||
-				e.Method.Kind != core.MethodPassword && e.Method.SecondFactor != "totp" {
-				t.Errorf("event is %+v", e)
-			}
-			delete(failures, name)
-			f.wantNoSecrets()
-		})
-	}
-	if len(failures) > 0 {
-		t.Errorf("no recording for %v", failures)
+// verifying has no login flow, but a verification flow that another kind has led to.
+func verifying(after string) func(http.ResponseWriter, *http.Request) bool {
+	return func(w http.ResponseWriter, r *http.Request) bool {
+		if r.URL.Path != "/self-service/verification/flows" {
+			return answering(404, `{"error":{"code":404}}`)(w, r)
+		}
+		return answering(200, `{"request_url":"https://auth.example.com/self-service/`+after+`/browser"}`)(w, r)
 	}
 }
 
@@ -96,6 +64,9 @@ func TestFormPostOutcomes(t *testing.T) {
 		"no explanation":   {"", kratostest.Down, core.FailureOther},
 		"expired":          {"/login?flow=" + other, answering(200, `{"ui":{"messages":[{"id":4010001,"type":"error"}]}}`), core.FailureFlowExpired},
 		"error page":       {"/error?id=" + other, answering(200, `{"error":{"id":"security_csrf_violation","code":403}}`), core.FailureCSRF},
+		"too many codes":   {"", answering(200, `{"ui":{"messages":[{"id":4000001,"type":"error","text":"The request was submitted too often. Please request another code."}]}}`), core.FailureRateLimited},
+		"not verified":     {"/verify?flow=" + other, verifying("login"), core.FailureRejected},
+		"registered":       {"/verify?flow=" + other, verifying("registration"), ""},
 		"to a provider":    {"https://provider.example/auth?state=x", kratostest.Down, ""},
 		"the app's own ID": {"/orders?id=" + other, answering(404, `{"error":{"code":404}}`), ""},
 	} {

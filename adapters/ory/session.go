@@ -1,8 +1,6 @@
 package oryadapter
 
 import (
-	"cmp"
-	"encoding/json"
 	"net/http"
 	"strings"
 	"time"
@@ -30,12 +28,6 @@ type factor struct {
 	AAL         string    `json:"aal"`
 	Provider    string    `json:"provider"`
 	CompletedAt time.Time `json:"completed_at"`
-}
-
-type identity struct {
-	ID     string          `json:"id"`
-	State  string          `json:"state"`
-	Traits json.RawMessage `json:"traits"`
 }
 
 type device struct {
@@ -87,20 +79,6 @@ func (f factor) method() core.Method {
 		return core.Method{SecondFactor: f.Method}
 	}
 	return core.Method{Kind: methodKinds[f.Method], Provider: f.Provider}
-}
-
-// identifier is what the user signs in with. Kratos does not pass on what was typed.
-func (i identity) identifier(trait string) string {
-	if trait == "" {
-		return cmp.Or(i.identifier("email"), i.identifier("username"))
-	}
-	var traits map[string]json.RawMessage
-	var text string
-	// The schema is the operator's, so a trait may be absent or of any type.
-	if json.Unmarshal(i.Traits, &traits) != nil || json.Unmarshal(traits[trait], &text) != nil {
-		return ""
-	}
-	return text
 }
 
 // client is the device that began the session. Kratos stores no client hints,

@@ -63,6 +63,7 @@ type receiver struct {
 	keepOthers bool
 	blocking   bool
 	arrivals   *otter.Cache[digest, time.Time]
+	reports    throttle
 }
 
 type digest [sha256.Size]byte
@@ -76,9 +77,8 @@ func (rc *receiver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	// Kratos drops the answer to a hook that it ignores, so the operator would never see this.
-	if status != http.StatusUnauthorized && status != http.StatusMethodNotAllowed {
-		rc.adapter.tracker.Report(fmt.Errorf("oryadapter: webhook answered %d: %w", status, err))
-	}
+	tracker := rc.adapter.tracker
+	tracker.Report(rc.reports.pass(fmt.Errorf("oryadapter: webhook answered %d: %w", status, err), tracker.Now()))
 	switch status {
 	case http.StatusNoContent:
 		w.WriteHeader(status)

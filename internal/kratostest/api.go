@@ -28,6 +28,8 @@ func (k *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	mux.HandleFunc("GET /admin/sessions", k.list)
 	mux.HandleFunc("GET /admin/sessions/{id}", withID(k.get))
 	mux.HandleFunc("DELETE /admin/sessions/{id}", withID(k.disable))
+	mux.HandleFunc("GET /admin/identities", k.findIdentities)
+	mux.HandleFunc("GET /admin/identities/{id}", withID(k.getIdentity))
 	mux.HandleFunc("GET /admin/identities/{id}/sessions", withID(k.listIdentity))
 	mux.HandleFunc("DELETE /admin/identities/{id}/sessions", withID(k.deleteIdentitySessions))
 	k.mu.Lock()
@@ -130,12 +132,38 @@ func (k *Server) deleteIdentitySessions(w http.ResponseWriter, r *http.Request) 
 	}
 }
 
-// matching returns sessions newest first, from the one before row number end.
-func (k *Server) matching(query url.Values, identityID string, end int, expand ...string) []Session {
+// getIdentity knows only the identities that have a row.
+func (k *Server) getIdentity(w http.ResponseWriter, r *http.Request) {
+	s := k.find(func(s *Session) bool { return s.Identity.ID == r.PathValue("id") })
+	if s == nil {
+		fail(w, http.StatusNotFound, "")
+		return
+	}
+	type credential struct {
+		Identifiers []string `json:"identifiers"`
+	}
+	write(w, http.StatusOK, struct {
+		*Identity
+		Credentials map[string]credential `json:"credentials"`
+	}{s.Identity, map[string]credential{"password": {s.Identity.Identifiers}, "totp": {[]string{s.Identity.ID}}}})
+}
+
+func (k *Server) findIdentities(w http.ResponseWriter, r *http.Request) {
+	found, identifier := []*Identity{}, strings.ToLower(r.URL.Query().Get("credentials_identifier"))
+	if s := k.find(func(s *Session) bool { return slices.Contains(s.Identity.Identifiers, identifier) }); s != nil {
+		found = append(found, s.Identity)
+	}
+	write(w, http.StatusOK, found)
+}
+
+// matching returns up to limit sessions, newest first, from the one before row number end.
+func (k *Server) matching(query url.Values, identityID string, end, limit int, expand ...string) []Session {
 	found := []Session{}
 	for _, s := range slices.Backward(k.rows[:end]) {
 		if (identityID == "" || s.Identity.ID == identityID) && (!query.Has("active") || query.Get("active") == strconv.FormatBool(k.current(s))) {
-			found = append(found, k.view(s, expand...))
+			if found = append(found, k.view(s, expand...)); len(found) == limit {
+				break
+			}
 		}
 	}
 	return found
@@ -159,10 +187,11 @@ func (k *Server) list(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	found := k.matching(query, "", end, query["expand"]...)
+	n := size(query.Get("page_size"))
+	found := k.matching(query, "", end, n+1, query["expand"]...)
 	query.Del("page_token")
 	links := link(r, query, "first")
-	if n := size(query.Get("page_size")); len(found) > n {
+	if len(found) > n {
 		found = found[:n]
 		query.Set("page_token", found[n-1].ID)
 		links += "," + link(r, query, "next")
@@ -185,7 +214,7 @@ func (k *Server) listIdentity(w http.ResponseWriter, r *http.Request) {
 		n = size(query.Get("page_size"))
 		page = token.Offset / n
 	}
-	found := k.matching(query, r.PathValue("id"), len(k.rows), "identity", "devices")
+	found := k.matching(query, r.PathValue("id"), len(k.rows), len(k.rows), "identity", "devices")
 	w.Header().Set("X-Total-Count", strconv.Itoa(len(found)))
 	if next := (page + 1) * n; next < len(found) || len(found) == 0 {
 		query.Set("page", strconv.Itoa(page+1))

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -52,6 +53,8 @@ type Identity struct {
 	Traits         json.RawMessage `json:"traits"`
 	MetadataPublic json.RawMessage `json:"metadata_public"`
 	UpdatedAt      time.Time       `json:"updated_at"`
+
+	Identifiers []string `json:"-"` // of its password, which only the admin API's identities show
 }
 
 // Device is where a session began.
@@ -67,7 +70,7 @@ func NewIdentity(email string) Identity {
 	traits, _ := json.Marshal(struct {
 		Email string `json:"email"`
 	}{email})
-	return Identity{ID: uuid.NewString(), SchemaID: "default", State: "active", Traits: traits}
+	return Identity{ID: uuid.NewString(), SchemaID: "default", State: "active", Traits: traits, Identifiers: []string{email}}
 }
 
 // Server serves the public and the admin API on one loopback port.
@@ -77,13 +80,14 @@ type Server struct {
 
 	mu        sync.Mutex
 	rows      []*Session // oldest first
+	ids       map[string]*Session
 	calls     int
 	intercept func(http.ResponseWriter, *http.Request) bool
 }
 
 // Start starts a server that ends with the test.
 func Start(t testing.TB, now func() time.Time) *Server {
-	k := &Server{now: now}
+	k := &Server{now: now, ids: map[string]*Session{}}
 	server := httptest.NewServer(k)
 	t.Cleanup(server.Close)
 	k.URL = server.URL
@@ -110,7 +114,7 @@ func (k *Server) Put(s Session) Session {
 	if old := k.byID(s.ID); old != nil {
 		*old = row
 	} else {
-		k.rows = append(k.rows, &row)
+		k.rows, k.ids[s.ID] = append(k.rows, &row), &row
 	}
 	return s
 }
@@ -135,7 +139,9 @@ func (k *Server) Delete(id string) {
 
 func (k *Server) remove(id string) (found bool) {
 	before := len(k.rows)
-	k.rows = slices.DeleteFunc(k.rows, func(s *Session) bool { return s.ID == id || s.Identity.ID == id })
+	doomed := func(s *Session) bool { return s.ID == id || s.Identity.ID == id }
+	k.rows = slices.DeleteFunc(k.rows, doomed)
+	maps.DeleteFunc(k.ids, func(_ string, s *Session) bool { return doomed(s) })
 	return len(k.rows) < before
 }
 
@@ -163,7 +169,7 @@ func (k *Server) Intercept(answer func(http.ResponseWriter, *http.Request) bool)
 // Down is for [Server.Intercept]: it drops the connection.
 func Down(http.ResponseWriter, *http.Request) bool { panic(http.ErrAbortHandler) }
 
-func (k *Server) byID(id string) *Session { return k.find(func(s *Session) bool { return s.ID == id }) }
+func (k *Server) byID(id string) *Session { return k.ids[id] }
 
 func (k *Server) find(match func(*Session) bool) *Session {
 	if i := slices.IndexFunc(k.rows, match); i >= 0 {
