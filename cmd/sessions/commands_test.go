@@ -103,16 +103,25 @@ func TestWrongArgumentsAreNamed(t *testing.T) {
 		"revoke --everyone --yes --scope admin": "none of the others",
 		"revoke --subject=":                     "subject is empty",
 		"revoke --session=":                     "40 letters",
-		"revoke --session " + adaID:             "one of Kratos's IDs",
-		"trail --subject=":                      "--subject is empty",
-		"trail --kind signin":                   `--kind has "signin"`,
-		"trail --ip 10.0.0.0/8":                 "not one address",
-		"trail --since 01/02/2026":              "2026-01-31",
-		"trail --since 1h --until 2h":           "is not before",
-		"trail --format xml":                    "jsonl or csv",
-		"trail --limit -1":                      "negative",
-		"trail --cursor x":                      "--cursor is not",
-		"serve":                                 "kratos-admin",
+		"trail --since=":                        "--since is empty",
+		"trail --until=":                        "--until is empty",
+		"trail --kind=":                         "--kind is empty",
+		"trail --since 6M":                      "minutes or months",
+		"list ada --kratos-admin=":              "--kratos-admin is empty",
+		"kratos-config --merge=":                "--merge is empty",
+		"kratos-config --merge x --registration-methods oidc":                      "none of the others",
+		"serve --kratos-admin http://127.0.0.1:1 --pages-addr :0":                  "needs --kratos-public",
+		"serve --kratos-admin http://127.0.0.1:1 --admin-identity ada@example.com": "not an identity's ID",
+		"serve --kratos-admin http://127.0.0.1:1 --admin-identity " + adaID:        "need --pages-addr",
+		"trail --subject=":            "--subject is empty",
+		"trail --kind signin":         `--kind has "signin"`,
+		"trail --ip 10.0.0.0/8":       "not one address",
+		"trail --since 01/02/2026":    "2026-01-31",
+		"trail --since 1h --until 2h": "is not before",
+		"trail --format xml":          "jsonl or csv",
+		"trail --limit -1":            "negative",
+		"trail --cursor x":            "--cursor is not",
+		"serve":                       "kratos-admin",
 		"serve --kratos-admin http://127.0.0.1:1 --proxy-addr :0":       "needs --kratos-public",
 		"serve --kratos-admin http://127.0.0.1:1 --trusted-proxies all": "--trusted-proxies",
 		"kratos-config --url hooks:80":                                  "--url must look like",
@@ -148,6 +157,7 @@ func TestWrongKratosPortIsExplained(t *testing.T) {
 	public := httptest.NewServer(http.NotFoundHandler())
 	defer public.Close()
 	const said = "list an identity's sessions gave status 404 (is the URL that of the admin API?)"
+	a.want(exitFailed, "is the URL that of the admin API?", "forget", "ada@example.com", "--kratos-admin", public.URL)
 	a.want(exitFailed, said, "doctor", "--kratos-admin", public.URL)
 	a.want(exitFailed, said, "list", "14e7b4d3-e543-4654-bfbe-0dc7200d4c23", "--kratos-admin", public.URL)
 }

@@ -14,6 +14,10 @@ func addYesFlag(cmd *cobra.Command) *bool {
 	return cmd.Flags().BoolP("yes", "y", false, "do not ask for confirmation")
 }
 
+func addDryRunFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().Bool("dry-run", false, "say what would happen, and change nothing")
+}
+
 // confirm has the operator type a word before something that cannot be undone.
 func (c *cli) confirm(ctx context.Context, yes bool, consequence, word string) error {
 	if yes {

@@ -86,24 +86,47 @@ func (c *cli) examine(ctx context.Context, ix *index, flags *indexFlags, adminUR
 		}
 	}
 
-	checks = append(checks, rights(bounded, redisstore.New(ix.rdb, flags.store)), agreement(ctx, ix))
-	switch waiting, err := oryadapter.Pending(ctx, ix.Tracker, ix.scope); {
+	checks = append(checks, rights(bounded, redisstore.New(ix.rdb, flags.store)))
+	return append(checks, c.examineIndex(ctx, ix, adminURL)...)
+}
+
+// examineIndex has the checks that are the same for every store.
+func (c *cli) examineIndex(ctx context.Context, ix *index, adminURL string) []check {
+	checks := []check{agreement(ctx, ix)}
+	waiting, err := oryadapter.Pending(ctx, ix.Tracker, ix.scope)
+	switch {
 	case err != nil:
 		checks = append(checks, finding("index", statusFail, "%v%s", err, redisAdvice(err)))
-	case waiting > 0:
+	case ix.missing(ctx):
+		checks = append(checks, finding("index", statusWarn, "%s", ix.missingText()))
+	default:
+		checks = append(checks, finding("index", statusOK, "it is there"))
+	}
+	if waiting > 0 {
 		checks = append(checks, finding("revocations", statusWarn,
 			`%d waiting for Kratos; if that does not fall, check that "sessions serve" runs and can reach it`, waiting))
-	default:
+	} else if err == nil {
 		checks = append(checks, finding("revocations", statusOK, "none waiting for Kratos"))
 	}
-	if adminURL == "" {
-		return checks
+	if found, usesKratos := examineWebhooks(ctx, ix); usesKratos || adminURL != "" {
+		checks = append(checks, found)
 	}
-	// An identity that cannot exist makes the call that serve relies on, and changes nothing.
-	if err := c.reconcile(ctx, ix, adminURL, core.Subject{ID: uuid.NewString(), Scope: ix.scope}); err != nil {
-		return append(checks, finding("kratos", statusFail, "%s", flagNames.Replace(err.Error())))
+	if adminURL != "" {
+		checks = append(checks, c.examineKratos(ctx, ix, adminURL))
 	}
-	return append(checks, finding("kratos", statusOK, "the admin API answers"))
+	return checks
+}
+
+func (c *cli) examineKratos(ctx context.Context, ix *index, adminURL string) check {
+	adapter, err := c.kratos(ix, "", adminURL, oryadapter.Options{})
+	if err == nil {
+		// An identity that cannot exist makes the call that serve relies on, and changes nothing.
+		err = adapter.Reconcile(ctx, core.Subject{ID: uuid.NewString(), Scope: ix.scope})
+	}
+	if err != nil {
+		return finding("kratos", statusFail, "%s", flagNames.Replace(err.Error()))
+	}
+	return finding("kratos", statusOK, "the admin API answers")
 }
 
 func rights(ctx context.Context, store *redisstore.Store) check {

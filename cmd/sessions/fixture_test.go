@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -114,21 +115,23 @@ func (sh *shell) events(args ...string) []wire.Event {
 // serve starts the service on a free port, and returns the URL of its webhooks and of its proxy.
 func (sh *shell) serve(args ...string) (p *process, hooks, proxy string) {
 	p = sh.start(append([]string{"serve", "--addr", "127.0.0.1:0"}, args...)...)
-	address := func(site string) (url string) {
-		testkit.Eventually(sh, "serve listens", func() bool {
-			if log := p.stderr.String(); strings.HasPrefix(log, "sessions:") {
-				sh.Fatal(log)
-			} else if match := regexp.MustCompile(site + `=(\S+)`).FindStringSubmatch(log); match != nil {
-				url = match[1]
-			}
-			return url != ""
-		})
-		return url
-	}
-	if hooks = address("webhooks"); strings.Contains(strings.Join(args, " "), "--proxy-addr") {
-		proxy = address("proxy")
+	if hooks = sh.address(p, "webhooks"); slices.Contains(args, "--proxy-addr") {
+		proxy = sh.address(p, "proxy")
 	}
 	return p, hooks, proxy
+}
+
+// address waits for serve to say where one of its sites is.
+func (sh *shell) address(p *process, site string) (url string) {
+	testkit.Eventually(sh, "serve listens", func() bool {
+		if log := p.stderr.String(); strings.HasPrefix(log, "sessions:") {
+			sh.Fatal(log)
+		} else if match := regexp.MustCompile(site + `=(\S+)`).FindStringSubmatch(log); match != nil {
+			url = match[1]
+		}
+		return url != ""
+	})
+	return url
 }
 
 func (sh *shell) must(err error) {
@@ -162,12 +165,15 @@ type app struct {
 	tracker *core.Tracker
 }
 
-func newApp(t *testing.T) *app {
+func newApp(t *testing.T) *app { return newAppWith(t, core.Options{}) }
+
+func newAppWith(t *testing.T, opts core.Options) *app {
 	a := &app{redis: redistest.Start(t), clock: testkit.NewClock()}
 	a.shell = newShell(t, a.redis.URL())
 	a.now = a.clock.Now
 	store := redisstore.New(a.redis.Client(), redisstore.Options{Lease: 20 * time.Millisecond})
-	a.tracker = testkit.Tracker(t, store, core.Options{Now: a.clock.Now, DisableCache: true})
+	opts.Now, opts.DisableCache = a.clock.Now, true
+	a.tracker = testkit.Tracker(t, store, opts)
 	return a
 }
 

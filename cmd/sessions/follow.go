@@ -18,7 +18,7 @@ const (
 )
 
 // follow prints the latest events and then each new one, until it is interrupted.
-func (c *cli) follow(ctx context.Context, ix *index, query core.Query, limit int, out *eventWriter) error {
+func (c *cli) follow(ctx context.Context, ix *index, query search, limit int, out *eventWriter) error {
 	seen := map[string]time.Time{}
 	// unseen returns, oldest first, what no earlier call returned. A zero since takes the query's own.
 	unseen := func(since time.Time, limit int) ([]core.Event, error) {

@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/google/uuid"
 	"github.com/redis/go-redis/v9"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -29,6 +27,9 @@ type indexFlags struct {
 	store   redisstore.Options
 	tracker core.Options
 	scope   string
+	// writes keeps a tool to the index's own cap, timeouts and retention. A flag or
+	// a variable that is out of date would make its write end sessions or trim a trail.
+	writes bool
 }
 
 // addIndexFlags leaves --wait-replicas off a command that never waits for them.
@@ -64,7 +65,10 @@ func addIndexFlags(cmd *cobra.Command, storeTimeout time.Duration, waits bool) *
 type index struct {
 	*core.Tracker
 	rdb     redis.UniversalClient
+	store   core.Store
+	timeout time.Duration // of a call to the store that goes around the tracker
 	address string
+	prefix  string
 	scope   string
 }
 
@@ -72,6 +76,9 @@ type index struct {
 func (c *cli) open(ctx context.Context, f *indexFlags) (*index, error) {
 	if err := cmp.Or(refuseEmpty(f.command, "redis", "prefix", "scope"), c.fromEnvironment(f.set)); err != nil {
 		return nil, err
+	}
+	if f.writes {
+		f.tracker.MaxSessions, f.tracker.Timeouts, f.tracker.Retention = 0, core.Timeouts{}, 0
 	}
 	rdb, address, err := c.connect(f.redis)
 	if err != nil {
@@ -86,11 +93,15 @@ func (c *cli) open(ctx context.Context, f *indexFlags) (*index, error) {
 	if f.store.Lease == 0 {
 		f.store.Lease = recordedLease(ctx, redisstore.New(rdb, f.store))
 	}
-	tracker, err := core.New(redisstore.New(rdb, f.store), f.tracker)
+	store := redisstore.New(rdb, f.store)
+	tracker, err := core.New(store, f.tracker)
 	if err != nil {
 		return nil, errors.Join(err, rdb.Close())
 	}
-	return &index{tracker, rdb, address, cmp.Or(f.scope, core.DefaultScope)}, nil
+	return &index{
+		Tracker: tracker, rdb: rdb, store: store, timeout: cmp.Or(f.tracker.StoreTimeout, commandTimeout),
+		address: address, prefix: f.store.Prefix, scope: cmp.Or(f.scope, core.DefaultScope),
+	}, nil
 }
 
 // recordedLease is the one setting that the store needs before the tracker exists.
@@ -124,32 +135,6 @@ func (c *cli) withIndex(ctx context.Context, f *indexFlags, work func(*index) er
 	return errors.Join(err, closeErr)
 }
 
-// subject reads a subject as it may have been pasted: with spaces around it, or
-// a UUID in capitals. Subjects are exact bytes, so one that exists as typed wins.
-func (ix *index) subject(ctx context.Context, typed string) (core.Subject, error) {
-	exact, tidy := core.Subject{ID: typed, Scope: ix.scope}, core.Subject{ID: trim(typed), Scope: ix.scope}
-	if len(tidy.ID) == 36 && uuid.Validate(tidy.ID) == nil {
-		tidy.ID = strings.ToLower(tidy.ID)
-	}
-	if tidy.ID == "" {
-		return tidy, usage("the subject is empty")
-	}
-	if tidy == exact {
-		return exact, nil
-	}
-	for _, subject := range []core.Subject{exact, {ID: trim(typed), Scope: ix.scope}} {
-		sessions, err := ix.Sessions(ctx, subject)
-		if err != nil || len(sessions) > 0 {
-			return subject, err
-		}
-		page, err := ix.Events(ctx, core.Query{Subject: subject, Limit: 1})
-		if err != nil || len(page.Events) > 0 {
-			return subject, err
-		}
-	}
-	return tidy, nil
-}
-
 // kratos returns the adapter for this index's scope.
 func (c *cli) kratos(ix *index, publicURL, adminURL string, opts oryadapter.Options) (_ *oryadapter.Adapter, err error) {
 	if opts.AdminToken, err = c.secret("KRATOS_ADMIN_TOKEN"); err != nil {
@@ -157,13 +142,4 @@ func (c *cli) kratos(ix *index, publicURL, adminURL string, opts oryadapter.Opti
 	}
 	opts.Scope = ix.scope
 	return oryadapter.New(ix.Tracker, publicURL, adminURL, opts)
-}
-
-// reconcile makes the index and Kratos agree about one subject.
-func (c *cli) reconcile(ctx context.Context, ix *index, adminURL string, subject core.Subject) error {
-	adapter, err := c.kratos(ix, "", adminURL, oryadapter.Options{})
-	if err != nil {
-		return err
-	}
-	return adapter.Reconcile(ctx, subject)
 }

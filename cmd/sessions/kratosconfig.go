@@ -36,17 +36,25 @@ type methodLists struct{ LoginMethods, RegistrationMethods []string }
 
 func (c *cli) kratosConfig() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "kratos-config", Short: "Print the webhooks to merge into kratos.yml", Args: cobra.NoArgs,
-		Long: "Print the webhooks to merge into kratos.yml. The output holds the key from " + keyVariable + ", so keep it secret.",
+		Use: "kratos-config", Short: "Add the webhooks to kratos.yml, or print them", Args: cobra.NoArgs,
+		Long: "With --merge, print your kratos.yml with the webhooks in every list that needs one. Without it, print the webhooks alone.\n" +
+			"The output holds the key from " + keyVariable + ", so keep it secret.",
+		Example: "  sessions kratos-config --merge kratos.yml --url http://sessions:4480 > kratos.new.yml",
 	}
 	var lists methodLists
 	set := cmd.Flags()
 	base := set.String("url", "http://"+defaultAddr, "`URL` at which Kratos reaches \"sessions serve\"")
 	set.StringSliceVar(&lists.LoginMethods, "login-methods", nil, "login `methods` that have their own hook list in your kratos.yml")
-	set.StringSliceVar(&lists.RegistrationMethods, "registration-methods", []string{"password"}, "registration `methods` that sign the new user in")
+	set.StringSliceVar(&lists.RegistrationMethods, "registration-methods", nil, "registration `methods` that sign the new user in; each gets the session hook")
+	file := set.String("merge", "", "print this kratos.yml `file` with the webhooks in it")
+	cmd.MarkFlagsMutuallyExclusive("merge", "login-methods")
+	cmd.MarkFlagsMutuallyExclusive("merge", "registration-methods")
 	blocking := set.Bool("blocking", false, "make logins wait for the receiver, and fail without it")
 
 	cmd.RunE = func(*cobra.Command, []string) (err error) {
+		if err := refuseEmpty(set, "merge"); err != nil {
+			return err
+		}
 		u, err := url.Parse(trim(*base))
 		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.RawQuery != "" || u.Fragment != "" {
 			return usage("--url must look like http://%s", defaultAddr)
@@ -69,10 +77,13 @@ func (c *cli) kratosConfig() *cobra.Command {
 			hook.Key = keyPlaceholder
 			c.note("warning: %s is not set, so the output has a placeholder for the key", keyVariable)
 		}
-		c.note("warning: a per-method hook list replaces the general one; the webhook must be in every such list in kratos.yml")
 		if *blocking {
 			c.note(`warning: logins now fail while the receiver is down; run "sessions serve --blocking" so that they survive an outage of Redis`)
 		}
+		if *file != "" {
+			return c.mergeFile(*file, merger{hook: hook, setURL: set.Changed("url"), setIgnore: set.Changed("blocking")})
+		}
+		c.note("warning: a per-method hook list replaces the general one; the webhook must be in every such list in kratos.yml, which --merge sees to")
 		return configOf(hook).Execute(c.stdout, lists)
 	}
 	return cmd
@@ -96,11 +107,16 @@ func configOf(hook hookConfig) *template.Template {
 	return template.Must(config.Funcs(template.FuncMap{
 		"quote": strconv.Quote, // YAML's double quotes take Go's escapes
 		"hook": func(event string, indent int) (string, error) {
-			var text strings.Builder
-			one := hook
-			one.URL += event
-			err := config.ExecuteTemplate(&text, "hook", one)
-			return strings.ReplaceAll(text.String(), "\n", "\n"+strings.Repeat(" ", indent)), err
+			text, err := hook.render(config, event)
+			return strings.ReplaceAll(text, "\n", "\n"+strings.Repeat(" ", indent)), err
 		},
 	}).Parse(configTemplate))
+}
+
+// render returns a list that has the event's webhook alone.
+func (hook hookConfig) render(config *template.Template, event string) (string, error) {
+	var text strings.Builder
+	hook.URL += event
+	err := config.ExecuteTemplate(&text, "hook", hook)
+	return text.String(), err
 }

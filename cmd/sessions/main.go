@@ -55,7 +55,7 @@ func (c *cli) run(ctx context.Context, args []string) int {
 		Short: "List, audit and end the sessions in an index on Redis",
 		Long: `List, audit and end the sessions in an index on Redis, and keep that index in step with Ory Kratos.
 
-Exit codes: 0 done, 1 failed, 2 wrong arguments, 3 no such session.`,
+Exit codes: 0 done, 1 failed, 2 wrong arguments, 3 no such session, subject or index.`,
 		Version: version(), SilenceErrors: true, SilenceUsage: true,
 	}
 	started := false
@@ -101,7 +101,7 @@ var flagNames = strings.NewReplacer(
 	"Options.Timeouts.Idle", "--idle-timeout", "Options.Timeouts.Absolute", "--absolute-timeout", "Options.FailureBudget", "--failure-budget",
 	"Options.TrustedProxies", "--trusted-proxies", "Options.ForwardedHeader", "--forwarded-header",
 	"Options.CookieName", "--cookie-name", "Options.ReconcileEvery", "--reconcile-every", "Options.Scope", "--scope",
-	"adminURL", "--kratos-admin", "publicURL", "--kratos-public", "Subject.ID", "the subject", "Subject.Scope", "--scope",
+	"Options.LoginURL", "--login-url", "adminURL", "--kratos-admin", "publicURL", "--kratos-public", "Subject.ID", "the subject", "Subject.Scope", "--scope",
 	"Query.Kinds", "--kind", "Query.Identity", "--identity", "Query.Cursor is not the Next", `--cursor is not the "next"`,
 )
 
@@ -110,14 +110,28 @@ func (c *cli) note(format string, args ...any) {
 	_, _ = fmt.Fprintln(c.stderr, printable(fmt.Sprintf(format, args...)))
 }
 
+// say prints a command's result.
+func (c *cli) say(format string, args ...any) error {
+	_, err := fmt.Fprintln(c.stdout, printable(fmt.Sprintf(format, args...)))
+	return err
+}
+
 func usage(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", core.ErrInvalid, fmt.Sprintf(format, args...))
 }
 
+// absent is an error that matches core.ErrNotFound, in its own words.
+type absent string
+
+func (a absent) Error() string      { return string(a) }
+func (absent) Is(target error) bool { return target == core.ErrNotFound }
+
+func notFound(format string, args ...any) error { return absent(fmt.Sprintf(format, args...)) }
+
 // oneSubject checks the arguments of a command that takes a subject.
 func oneSubject(_ *cobra.Command, args []string) error {
 	if len(args) != 1 {
-		return fmt.Errorf("give one subject, such as a Kratos identity's ID; got %d arguments", len(args))
+		return fmt.Errorf("give one subject, such as a Kratos identity's ID or an email address; got %d arguments", len(args))
 	}
 	return nil
 }

@@ -2,14 +2,13 @@ package main
 
 import (
 	"log/slog"
-	"net"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
 )
 
-// newProxy passes requests to Kratos as they came, so that it finds the address that it would have without us.
-func newProxy(publicURL string, log *slog.Logger) (http.Handler, error) {
+// newProxy passes requests to Kratos as they came, but names the client where Kratos would not find them.
+func newProxy(publicURL string, from forwarding, log *slog.Logger) (http.Handler, error) {
 	target, err := url.Parse(trim(publicURL))
 	if err != nil {
 		return nil, err
@@ -25,9 +24,8 @@ func newProxy(publicURL string, log *slog.Logger) (http.Handler, error) {
 			for _, name := range []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"} {
 				r.Out.Header[name] = r.In.Header[name]
 			}
-			if r.In.Header.Get("X-Forwarded-For")+r.In.Header.Get("X-Real-Ip") == "" {
-				peer, _, _ := net.SplitHostPort(r.In.RemoteAddr) // the listener is TCP
-				r.Out.Header.Set("X-Real-Ip", peer)
+			if client, needed := from.realIP(r.In); needed {
+				r.Out.Header.Set("X-Real-Ip", client.String())
 			}
 		},
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -13,7 +11,6 @@ import (
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/redistest"
 	"github.com/sessions/sessions/internal/testkit"
 	"github.com/sessions/sessions/redisstore"
 )
@@ -21,12 +18,8 @@ import (
 // Kratos tries to send telemetry even when told not to, so run this where
 // there is only loopback. docs/kratos.md has the command.
 func TestRealKratos(t *testing.T) {
-	binary := os.Getenv("KRATOS_BIN")
-	if binary == "" {
-		t.Skip("skipped: KRATOS_BIN does not name a Kratos binary")
-	}
-	t.Run("ignored hooks", func(t *testing.T) { driveKratos(t, binary, "--blocking=false") })
-	t.Run("blocking hooks", func(t *testing.T) { driveKratos(t, binary, "--blocking") })
+	t.Run("ignored hooks", func(t *testing.T) { driveKratos(t, "--blocking=false") })
+	t.Run("blocking hooks", func(t *testing.T) { driveKratos(t, "--blocking") })
 }
 
 // waitForTrail waits until the trail, without its logins, is this, oldest first.
@@ -48,22 +41,10 @@ func (sh *shell) waitForTrail(logins int, want ...string) {
 	})
 }
 
-func driveKratos(t *testing.T, binary, mode string) {
+func driveKratos(t *testing.T, mode string) {
 	const email, oldPassword, newPassword = "ada@example.com", "hunter2-first-of-two", "hunter2-second-of-two"
-	server := redistest.Start(t)
-	sh := newShell(t, server.URL())
-	publicPort, adminPort := redistest.FreePort(t), redistest.FreePort(t)
-	direct, admin := "http://127.0.0.1:"+publicPort, "http://127.0.0.1:"+adminPort
-	// Without the reconciler, only the webhooks and the proxy can fill the index.
-	_, hooks, proxy := sh.serve(mode, "--kratos-admin", admin, "--kratos-public", direct, "--proxy-addr", "127.0.0.1:0", "--reconcile-every", "0")
-	sh.startKratos(binary, sh.want(0, "", "kratos-config", mode, "--url", hooks), publicPort, adminPort, proxy)
-	var trail []string
-	logins := 0
-	expect := func(newLogins int, events ...string) {
-		t.Helper()
-		logins, trail = logins+newLogins, append(trail, events...)
-		sh.waitForTrail(logins, trail...)
-	}
+	k := install(t, mode, nil)
+	sh, server, direct, admin, proxy, expect := k.shell, k.redis, k.direct, k.admin, k.proxy, k.expect
 	newApp := func(name string) *user { return sh.newUser(proxy, name+"/1.0 (iPhone; iOS 18.6)") }
 
 	t.Log("register, and log in on two more devices")
@@ -109,7 +90,7 @@ func driveKratos(t *testing.T, binary, mode string) {
 	expect(1)
 
 	t.Log("revoke from the index")
-	sh.want(0, "Ended 1 session", "revoke", "--session", string(idOf(tablet)))
+	sh.want(0, "Ended 1 session", "revoke", "--session", tablet.ask(200, http.MethodGet, "/sessions/whoami", "").ID)
 	tablet.waitForWhoami(401)
 	phone.waitForWhoami(200)
 	expect(0, "revoked:admin_revoked")
@@ -118,12 +99,7 @@ func driveKratos(t *testing.T, binary, mode string) {
 	grace := newApp("Grace")
 	sh.call(http.DefaultClient, http.MethodPost, admin+"/admin/identities", `{"schema_id":"default","traits":{"email":"grace@example.com"},"metadata_public":["an array"]}`)
 	recovery := grace.submit(200, "recovery/api", `{"method":"code","email":"grace@example.com"}`)
-	_, mail := sh.call(http.DefaultClient, http.MethodGet, admin+"/admin/courier/messages", "")
-	code := regexp.MustCompile(`\\n(\d{6,8})\\n`).FindStringSubmatch(mail)
-	if code == nil {
-		t.Fatalf("no code in %s", mail)
-	}
-	grace.ask(200, http.MethodPost, "/self-service/recovery?flow="+recovery.ID, fmt.Sprintf(`{"method":"code","code":%q}`, code[1]))
+	grace.ask(200, http.MethodPost, "/self-service/recovery?flow="+recovery.ID, fmt.Sprintf(`{"method":"code","code":%q}`, k.mailedCode()))
 	expect(1)
 
 	t.Log("step up, behind an application's middleware")
@@ -164,7 +140,8 @@ func driveKratos(t *testing.T, binary, mode string) {
 	expect(1, "failure:invalid_second_factor")
 
 	t.Log("revoke a subject")
-	sh.want(0, "Ended 3 sessions", "revoke", "--subject", ada)
+	sh.wantChecks(0, "webhooks=ok kratos=ok", "--kratos-admin", admin)
+	sh.want(0, "Ended 3 sessions", "revoke", "--subject", email)
 	for _, u := range []*user{phone, laptop, browser} {
 		u.waitForWhoami(401)
 	}

@@ -10,48 +10,12 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/sessions/sessions/internal/kratostest"
 	"github.com/sessions/sessions/internal/testkit"
 )
-
-// startKratos runs the binary with these webhooks until the test ends.
-func (sh *shell) startKratos(binary, hooks, publicPort, adminPort, proxy string) {
-	dir := sh.TempDir()
-	base, err := os.ReadFile("testdata/kratos.yml")
-	sh.must(err)
-	schema, err := filepath.Abs("testdata/identity.schema.json")
-	sh.must(err)
-	values := map[string]string{"DIR": dir, "SCHEMA": schema, "PUBLIC": publicPort, "ADMIN": adminPort, "PROXY": proxy}
-	own, ours := filepath.Join(dir, "kratos.yml"), filepath.Join(dir, "hooks.yml")
-	sh.must(os.WriteFile(own, []byte(os.Expand(string(base), func(name string) string { return values[name] })), 0o600))
-	sh.must(os.WriteFile(ours, []byte(hooks), 0o600))
-
-	if log, err := exec.Command(binary, "migrate", "sql", "up", "-e", "--yes", "-c", own).CombinedOutput(); err != nil {
-		sh.Fatalf("%v\n%s", err, log)
-	}
-	var log output
-	server := exec.Command(binary, "serve", "--dev", "--sqa-opt-out", "-c", own, "-c", ours)
-	server.Stdout, server.Stderr = &log, &log
-	sh.must(server.Start())
-	sh.Cleanup(func() {
-		_, _ = server.Process.Kill(), server.Wait()
-		if sh.Failed() {
-			sh.Logf("Kratos said:\n%s", &log)
-		}
-	})
-	for _, port := range []string{publicPort, adminPort} {
-		testkit.Eventually(sh, "Kratos listens", func() bool {
-			resp, err := http.Get("http://127.0.0.1:" + port + "/health/alive")
-			return err == nil && resp.Body.Close() == nil
-		})
-	}
-}
 
 // user is a native app or a browser in front of the real Kratos.
 type user struct {
@@ -91,7 +55,9 @@ type kratosReply struct {
 func (r kratosReply) field(name string) string {
 	for _, node := range r.UI.Nodes {
 		if a := node.Attributes; a.Name == name || a.ID == name {
-			return strings.Trim(string(a.Value), `"`) + a.Text.Text
+			var value string
+			_ = json.Unmarshal(a.Value, &value) // a text has none
+			return value + a.Text.Text
 		}
 	}
 	return ""

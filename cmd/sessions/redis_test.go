@@ -113,7 +113,7 @@ func TestCluster(t *testing.T) {
 		return strings.Contains(node.Admin.ClusterInfo(t.Context()).Val(), "cluster_state:ok")
 	})
 	sh.wantChecks(0, "version=ok revocations=ok")
-	sh.want(0, "Ended 0", "revoke", "--subject", "ada", "--redis", node.URL()+"?addr="+node.Addr)
+	sh.want(exitNotFound, "no index", "revoke", "--subject", "ada", "--redis", node.URL()+"?addr="+node.Addr)
 	sh.want(exitFailed, "?cluster=true", "doctor", "--redis", node.URL())
 }
 

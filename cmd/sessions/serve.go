@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -25,6 +26,8 @@ const (
 
 type serveFlags struct {
 	addr, proxyAddr     string
+	pages               pagesFlags
+	forwarding          forwarding
 	adminURL, publicURL string
 	adapter             oryadapter.Options
 	hooks               oryadapter.WebhookOptions
@@ -44,14 +47,15 @@ SESSIONS_WEBHOOK_OLD_KEY is accepted too, while you change it.`,
 	set.StringVar(&f.addr, "addr", defaultAddr, "`address` to listen on")
 	set.StringVar(&f.adminURL, "kratos-admin", "", "`URL` of Kratos's admin API")
 	set.Var((*span)(&f.adapter.ReconcileEvery), "reconcile-every", "pause between passes over all of Kratos's sessions, or 0 for none")
-	set.StringVar(&f.adapter.IdentityTrait, "identity-trait", "", "`trait` that users sign in with (default email, or else username)")
+	set.StringVar(&f.adapter.IdentityTrait, "identity-trait", "", "`trait` that names a user in the trail (default email, or else username)")
 	set.BoolVar(&f.hooks.KeepOtherSessions, "keep-other-sessions", false, "do not end the other sessions when a password changes")
 	set.BoolVar(&f.hooks.Blocking, "blocking", false, "answer 204 even if Redis is down, for hooks without ignore: true")
 	set.StringVar(&f.proxyAddr, "proxy-addr", "", "`address` for a proxy to Kratos that records failed logins and logouts")
-	set.StringVar(&f.publicURL, "kratos-public", "", "`URL` of Kratos's public API, for the proxy")
+	f.pages.add(set)
+	set.StringVar(&f.publicURL, "kratos-public", "", "`URL` of Kratos's public API, for the proxy and the pages")
 	set.StringVar(&f.adapter.CookieName, "cookie-name", "ory_kratos_session", "`name` of Kratos's session cookie")
 	flags := addIndexFlags(cmd, 500*time.Millisecond, true)
-	set.StringSliceVar(&flags.tracker.TrustedProxies, "trusted-proxies", nil, "addresses and CIDR `ranges` whose forwarding header the proxy believes")
+	set.StringSliceVar(&flags.tracker.TrustedProxies, "trusted-proxies", nil, "addresses and CIDR `ranges` whose forwarding header is believed")
 	set.StringVar(&flags.tracker.ForwardedHeader, "forwarded-header", "", "that `header` (default X-Forwarded-For)")
 	set.Int64Var(&flags.tracker.FailureBudget, "failure-budget", 0, "`bytes` that all failures may take (default: the index's own)")
 	_ = cmd.MarkFlagRequired("kratos-admin") // the flag exists
@@ -60,6 +64,11 @@ SESSIONS_WEBHOOK_OLD_KEY is accepted too, while you change it.`,
 		if f.proxyAddr != "" && trim(f.publicURL) == "" {
 			return usage("--proxy-addr needs --kratos-public")
 		}
+		if err := f.pages.check(set, f.publicURL); err != nil {
+			return err
+		}
+		f.forwarding = newForwarding(flags.tracker.TrustedProxies, flags.tracker.ForwardedHeader)
+		f.adapter.Optional = true // the pages answer a visitor who is signed out themselves
 		if f.adapter.ReconcileEvery == 0 {
 			f.adapter.ReconcileEvery = -1
 		}
@@ -85,25 +94,39 @@ func (c *cli) runService(ctx context.Context, ix *index, f serveFlags, meters *m
 	if err = errors.Join(err, meters.watch(ix)); err != nil {
 		return err
 	}
+	arrivals := newArrivals(ix)
 	mux := http.NewServeMux()
-	mux.Handle(hooksPath, meters.countWebhooks(hooks))
+	mux.Handle(hooksPath, meters.countWebhooks(arrivals.watch(hooks)))
 	mux.Handle("GET /metrics", meters.handler)
 	// It asks neither Redis nor Kratos: a restart mends neither, and would lose what waits in memory.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	sites := []site{{"--addr", "webhooks", f.addr, mux}}
 	if f.proxyAddr != "" {
-		proxy, err := newProxy(f.publicURL, log)
+		proxy, err := newProxy(f.publicURL, f.forwarding, log)
 		if err != nil {
 			return err
 		}
 		sites = append(sites, site{"--proxy-addr", "proxy", f.proxyAddr, adapter.Observe(proxy)})
 	}
+	if f.pages.addr != "" {
+		pages, err := f.pages.handler(ix, adapter)
+		if err != nil {
+			return err
+		}
+		sites = append(sites, site{"--pages-addr", "pages", f.pages.addr, pages})
+	}
 
 	// The background work outlasts the servers, whose last requests may leave it more.
 	working, stopWork := context.WithCancel(context.WithoutCancel(ctx))
-	stopped := make(chan struct{})
-	go func() { adapter.Run(working); close(stopped) }()
-	defer func() { stopWork(); <-stopped }()
+	var workers sync.WaitGroup
+	workers.Go(func() {
+		if ix.missing(working) { // before the adapter makes one
+			log.Warn(ix.missingText() + "; starting a new one")
+		}
+		adapter.Run(working)
+	})
+	workers.Go(func() { arrivals.keepStoring(working) })
+	defer func() { stopWork(); workers.Wait() }()
 	return serveSites(ctx, sites, log)
 }
 

@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
+	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/kratostest"
 	"github.com/sessions/sessions/internal/redistest"
 	"github.com/sessions/sessions/internal/testkit"
@@ -54,7 +55,7 @@ func TestServe(t *testing.T) {
 		}
 	}
 	sh.want(exitFailed, "address already in use", "serve", "--kratos-admin", kratos.URL, "--addr", strings.TrimPrefix(hooks, "http://"))
-	if code := p.stop(); code != 0 || strings.Contains(p.stderr.String(), "ERROR") {
+	if code := p.stop(); code != 0 || strings.Count(p.stderr.String(), "ERROR") != 1 { // the wrong key
 		t.Fatalf("exit code %d:\n%s", code, &p.stderr)
 	}
 
@@ -128,23 +129,70 @@ func TestProxyAndGracefulShutdown(t *testing.T) {
 	}
 }
 
-func TestProxyNamesAClientThatNoHeaderDoes(t *testing.T) {
+func TestProxyNamesAClientThatKratosWouldMiss(t *testing.T) {
 	kratos := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.WriteString(w, r.Header.Get("X-Real-Ip"))
 	}))
 	defer kratos.Close()
-	proxy, err := newProxy(kratos.URL, slog.Default())
-	if err != nil {
-		t.Fatal(err)
-	}
-	for sent, want := range map[string]string{"": "10.0.0.5", "203.0.113.7": "203.0.113.7"} {
+	for _, c := range []struct{ trusted, header, sent, want string }{
+		{"", "X-Real-Ip", "", "10.0.0.5"},
+		{"", "X-Real-Ip", "203.0.113.7", "203.0.113.7"},
+		{"", "X-Forwarded-For", "203.0.113.7", ""},
+		{"", "X-Forwarded-For", "192.168.1.9", "10.0.0.5"},
+		{"10.0.0.5", "X-Forwarded-For", "192.168.1.9", "192.168.1.9"},
+		{"10.0.0.0/24", "X-Forwarded-For", "[fd00::9]:80, 10.0.0.4", "fd00::9"},
+		{"10.0.0.5", "X-Forwarded-For", "203.0.113.7, 192.168.1.9", "192.168.1.9"},
+		{"10.0.0.5", "X-Forwarded-For", "203.0.113.7", ""},
+		{"10.0.0.5", "X-Forwarded-For", "unknown", ""},
+		{"10.0.0.5", "Forwarded", `for="192.168.1.9:80";proto=https`, "192.168.1.9"},
+	} {
+		proxy, err := newProxy(kratos.URL, newForwarding([]string{c.trusted}, c.header), slog.Default())
+		if err != nil {
+			t.Fatal(err)
+		}
 		r, w := httptest.NewRequest(http.MethodGet, "/", nil), httptest.NewRecorder()
 		r.RemoteAddr = "10.0.0.5:4711"
-		r.Header.Set("X-Real-Ip", sent)
-		if proxy.ServeHTTP(w, r); w.Body.String() != want {
-			t.Errorf("sent %q, and Kratos got %q", sent, w.Body)
+		r.Header.Set(c.header, c.sent)
+		if proxy.ServeHTTP(w, r); w.Body.String() != c.want {
+			t.Errorf("%+v: Kratos got %q", c, w.Body)
 		}
 	}
+}
+
+func TestDoctorTellsWhetherWebhooksArrive(t *testing.T) {
+	a := newApp(t)
+	kratos, ada := kratostest.Start(t, a.clock.Now), kratostest.NewIdentity("ada@example.com")
+	a.login(core.User("grace"), "")
+	if out := a.want(0, "", "doctor"); strings.Contains(out, "webhooks") {
+		t.Errorf("an index without Kratos has:\n%s", out)
+	}
+	waitFor := func(code int, text string) {
+		t.Helper()
+		testkit.Eventually(t, "doctor says "+text, func() bool {
+			p := a.start("doctor")
+			return p.wait() == code && strings.Contains(p.stdout.String(), text)
+		})
+	}
+	s := kratos.Put(kratos.Begin(ada, kratostest.Device{}))
+	p, hooks, _ := a.serve("--kratos-admin", kratos.URL)
+	waitFor(0, "none has arrived")
+
+	for range 50 {
+		a.deliver(hooks, "hunter2", s)
+	}
+	waitFor(exitFailed, "a login webhook was refused with 401")
+	a.clock.Advance(time.Second)
+	a.deliver(hooks, testKey, s)
+	p.stop()
+	if log := p.stderr.String(); strings.Count(log, "the key is missing or wrong") != 1 || strings.Contains(log, "hunter2") {
+		t.Errorf("the log is:\n%s", log)
+	}
+	a.wantChecks(0, "webhooks=ok")
+
+	a.clock.Advance(time.Hour)
+	kratos.Put(kratos.Begin(ada, kratostest.Device{}))
+	a.sessions(ada.ID, "--kratos-admin", kratos.URL)
+	a.want(0, "1 session began since without one", "doctor")
 }
 
 func TestKratosConfig(t *testing.T) {
@@ -171,7 +219,7 @@ func TestKratosConfig(t *testing.T) {
 	sh := newShell(t, "")
 	sh.env["SESSIONS_WEBHOOK_KEY"] = `a: "key" #\ é`
 	sh.must(yaml.Unmarshal([]byte(sh.want(0, "replaces the general one", "kratos-config",
-		"--url", "https://hooks.example.com/hooks/kratos/", "--login-methods", "TOTP, totp")), &config))
+		"--url", "https://hooks.example.com/hooks/kratos/", "--login-methods", "TOTP, totp", "--registration-methods", "password")), &config))
 	flows := config.Selfservice.Flows
 	for _, c := range []struct {
 		event string
@@ -195,6 +243,8 @@ func TestKratosConfig(t *testing.T) {
 		t.Error("every change of settings would count as one of the password")
 	}
 	sh.env["SESSIONS_WEBHOOK_KEY"] = ""
-	sh.want(0, "placeholder", "kratos-config")
+	if out := sh.want(0, "placeholder", "kratos-config"); strings.Contains(out, "hook: session") {
+		t.Errorf("nobody asked for the session hook:\n%s", out)
+	}
 	sh.want(0, "ignore: false", "kratos-config", "--blocking")
 }

@@ -1,13 +1,10 @@
 package main
 
 import (
-	"errors"
-	"fmt"
 	"io"
 	"os"
-	"strconv"
+	"slices"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/spf13/pflag"
@@ -24,7 +21,7 @@ func (c *cli) secret(name string) (string, error) {
 		if value != "" {
 			return "", usage("set %s or %s_FILE, not both", name, name)
 		}
-		data, err := readText(path)
+		data, err := readText(path, 2*maxSecret)
 		if err != nil {
 			return "", usage("%s_FILE: %v", name, err)
 		}
@@ -41,13 +38,14 @@ func (c *cli) secret(name string) (string, error) {
 	return value, nil
 }
 
-func readText(path string) ([]byte, error) {
+// readText returns up to limit bytes of a file, as UTF-8.
+func readText(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	return io.ReadAll(io.LimitReader(transform.NewReader(file, textunicode.BOMOverride(transform.Nop)), 2*maxSecret))
+	return io.ReadAll(io.LimitReader(transform.NewReader(file, textunicode.BOMOverride(transform.Nop)), limit))
 }
 
 // trim drops what comes along when text is pasted.
@@ -71,60 +69,9 @@ func (c *cli) fromEnvironment(flags *pflag.FlagSet) (err error) {
 // refuseEmpty keeps an unset shell variable from choosing another index or scope, or everyone's events.
 func refuseEmpty(flags *pflag.FlagSet, names ...string) error {
 	for _, name := range names {
-		if flag := flags.Lookup(name); flag.Changed && trim(flag.Value.String()) == "" {
+		if flag := flags.Lookup(name); flag.Changed && slices.Contains([]string{"", "[]"}, trim(flag.Value.String())) {
 			return usage("--%s is empty", name)
 		}
 	}
 	return nil
-}
-
-const day = 24 * time.Hour
-
-// span is a duration flag that also takes days.
-type span time.Duration
-
-func (s *span) Type() string { return "duration" }
-
-func (s *span) String() string {
-	switch d := time.Duration(*s); {
-	case d == 0:
-		return "0"
-	case d%day == 0:
-		return fmt.Sprintf("%dd", d/day)
-	default:
-		return d.String()
-	}
-}
-
-func (s *span) Set(text string) error {
-	text = strings.ToLower(strings.Join(strings.Fields(text), ""))
-	d, err := time.ParseDuration(text)
-	if count, inDays := strings.CutSuffix(text, "d"); inDays {
-		var days uint64
-		days, err = strconv.ParseUint(count, 10, 16)
-		d = time.Duration(days) * day
-	}
-	if err != nil || d < 0 {
-		return errors.New("want a duration such as 30s, 15m, 2h or 7d")
-	}
-	*s = span(d)
-	return nil
-}
-
-// parseTime reads a time, in UTC unless it has a zone, or a duration before now.
-func parseTime(flag, text string, now time.Time) (time.Time, error) {
-	if text = trim(text); text == "" {
-		return time.Time{}, nil
-	}
-	var ago span
-	if ago.Set(text) == nil {
-		return now.Add(-time.Duration(ago)), nil
-	}
-	normal := strings.Replace(strings.ToUpper(text), " ", "T", 1)
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00", "2006-01-02T15:04", time.DateOnly} {
-		if at, err := time.Parse(layout, normal); err == nil {
-			return at, nil
-		}
-	}
-	return time.Time{}, usage("%s %q is neither a time such as 2026-01-31 or 2026-01-31T09:00:00Z, nor a duration such as 2h or 7d", flag, text)
 }

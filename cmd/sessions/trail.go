@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"net/netip"
 	"slices"
 	"strings"
@@ -10,13 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/wire"
 )
 
-const (
-	defaultLimit = 50
-	largestPage  = 500
-)
+const defaultLimit = 50
 
 var eventKinds = []string{"login", "failure", "logout", "revoked", "expired"}
 
@@ -39,7 +34,7 @@ func (c *cli) trail() *cobra.Command {
 	}
 	var f trailFlags
 	set := cmd.Flags()
-	set.StringVar(&f.subject, "subject", "", "a subject's events, with the failures typed against their identities")
+	set.StringVar(&f.subject, "subject", "", "a `subject`'s events, with the failures typed against their identities")
 	set.StringVar(&f.identity, "identity", "", "events with this typed identity, such as an email address")
 	set.StringVar(&f.ip, "ip", "", "events from this `address`")
 	set.StringSliceVar(&f.kinds, "kind", nil, "only these `kinds`: "+strings.Join(eventKinds, ", "))
@@ -49,7 +44,7 @@ func (c *cli) trail() *cobra.Command {
 	set.StringVar(&f.cursor, "cursor", "", `go on from the "next" of an earlier page`)
 	set.BoolVarP(&f.follow, "follow", "f", false, "keep printing new events, oldest first")
 	set.StringVar(&f.format, "format", string(formatTable), "table, json, jsonl or csv")
-	asJSON := addJSONFlag(cmd)
+	asJSON, names := addJSONFlag(cmd), addNameFlags(cmd, "to find --subject and all their identifiers")
 	flags := addIndexFlags(cmd, commandTimeout, false)
 	cmd.MarkFlagsMutuallyExclusive("json", "format")
 	cmd.MarkFlagsMutuallyExclusive("follow", "until")
@@ -60,7 +55,7 @@ func (c *cli) trail() *cobra.Command {
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx := cmd.Context()
-		if err := refuseEmpty(set, "subject", "identity", "ip"); err != nil {
+		if err := refuseEmpty(set, "subject", "identity", "ip", "kind", "since", "until"); err != nil {
 			return err
 		}
 		out := &eventWriter{w: c.stdout, format: format(strings.ToLower(trim(f.format)))}
@@ -77,16 +72,21 @@ func (c *cli) trail() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.withIndex(ctx, flags, func(ix *index) (err error) {
-			if query.Scope = flags.scope; f.subject != "" {
-				if query.Subject, err = ix.subject(ctx, f.subject); err != nil {
+		return c.withIndex(ctx, flags, func(ix *index) error {
+			c.noteMissing(ctx, ix)
+			s := search{Query: query}
+			if s.Scope = flags.scope; f.subject != "" {
+				who, err := c.findToRead(ctx, ix, f.subject, names)
+				if err != nil {
 					return err
 				}
+				s.Subject, s.identities = who.Subject, who.identities
 			}
 			if f.follow {
-				return c.follow(ctx, ix, query, f.limit, out)
+				return c.follow(ctx, ix, s, f.limit, out)
 			}
-			return c.showTrail(ctx, ix, query, f.limit, out)
+			c.noteRetention(ctx, ix, s.Query, flags.tracker.Retention)
+			return c.showTrail(ctx, ix, s, f.limit, out)
 		})
 	}
 	return cmd
@@ -108,58 +108,8 @@ func (f *trailFlags) query(c *cli) (q core.Query, err error) {
 	switch {
 	case f.limit < 0:
 		return q, usage("--limit is negative")
-	case !q.Until.IsZero() && !q.Since.Before(q.Until):
+	case err == nil && !q.Until.IsZero() && !q.Since.Before(q.Until):
 		return q, usage("--since (%s) is not before --until (%s)", timeText(q.Since), timeText(q.Until))
 	}
 	return q, cmp.Or(err, untilErr)
-}
-
-// eachPage passes on up to limit events, or all if that is 0, and returns the cursor of the rest.
-func (ix *index) eachPage(ctx context.Context, query core.Query, limit int, use func([]core.Event) error) (next string, err error) {
-	for left := limit; ; {
-		query.Limit = min(cmp.Or(left, largestPage), largestPage)
-		var page core.Page
-		if query.Subject.ID != "" && query.Identity == "" {
-			page, err = ix.History(ctx, query.Subject, query)
-		} else {
-			page, err = ix.Events(ctx, query)
-		}
-		if err == nil {
-			err = use(page.Events)
-		}
-		if limit > 0 {
-			left -= len(page.Events)
-		}
-		if err != nil || page.Next == "" || limit > 0 && left == 0 {
-			return page.Next, err
-		}
-		query.Cursor = page.Next
-	}
-}
-
-func (ix *index) collect(ctx context.Context, query core.Query, limit int) (all core.Page, err error) {
-	all.Next, err = ix.eachPage(ctx, query, limit, func(events []core.Event) error {
-		all.Events = append(all.Events, events...)
-		return nil
-	})
-	return all, err
-}
-
-func (c *cli) showTrail(ctx context.Context, ix *index, query core.Query, limit int, out *eventWriter) error {
-	if out.format == formatJSON {
-		page, err := ix.collect(ctx, query, limit)
-		if err != nil {
-			return err
-		}
-		return writeJSON(c.stdout, wire.EventsOf(page))
-	}
-	next, err := ix.eachPage(ctx, query, limit, out.write)
-	switch {
-	case err != nil:
-	case next != "":
-		c.note("There may be more: raise --limit, or add --cursor %s", next)
-	case !out.begun && out.format == formatTable:
-		c.note("No events match.")
-	}
-	return err
 }

@@ -2,7 +2,7 @@
 // remote sign-out. It runs the whole adapter in its own process, so it needs no
 // "sessions serve". Point Kratos's webhooks at it with
 //
-//	sessions kratos-config --url http://127.0.0.1:8080
+//	sessions kratos-config --merge kratos.yml --url http://127.0.0.1:8080
 //
 // and give both the same SESSIONS_WEBHOOK_KEY. See docs/kratos.md.
 package main
