@@ -1,5 +1,3 @@
-// Package recipes attaches an adapter and the devices page to three routers.
-// docs/routers.md shows this code.
 package recipes
 
 import (
@@ -24,6 +22,7 @@ func withGin(router *gin.Engine, auth *omakase.Adapter, devices http.Handler) ht
 }
 
 func withEcho(router *echo.Echo, auth *omakase.Adapter, devices http.Handler) http.Handler {
+	router.Pre(echo.WrapMiddleware(auth.Middleware))
 	router.Any("/devices/*", echo.WrapHandler(devices))
-	return auth.Middleware(router)
+	return router
 }
