@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -289,4 +290,45 @@ func TestLoginEndsAnImpersonation(t *testing.T) {
 		}
 		b.become(email).refused()
 	})
+}
+
+func TestUnlabelledLoginIsKnownByItsPath(t *testing.T) {
+	on(t, omakase.Options{}, func(t *testing.T, f *fixture) {
+		try := func(route string) *browser {
+			b := f.browser().signIn(email)
+			f.Mux.HandleFunc(route, func(w http.ResponseWriter, r *http.Request) { f.SignIn(w, r, "user", other) })
+			f.revokeAllOf(grace) // as a password reset does
+			method, path, _ := strings.Cut(route, " ")
+			b.keep(b.send(b.request(method, path+"?password=x&code=x&state=x", "", nil)))
+			return b
+		}
+		for _, route := range []string{
+			"POST /login", "POST /users/sign_in", "POST /api/v1/auth/SignUp/", "POST /saml/acs", "POST /reset-password",
+			"GET /callback", "GET /auth/github/callback", "GET /api/auth/callback/google", "GET /magic-link/a1b2",
+		} {
+			if s := try(route).session(); s.Subject != grace || s.Carried {
+				t.Errorf("%s gave %+v", route, s)
+			}
+			f.sessions(ada, 0)
+		}
+		for _, route := range []string{
+			"GET /login", "POST /login-as", "POST /login/7", "POST /users/7/login", "POST /admin/login",
+			"POST /auth/switch", "GET /impersonate/callback", "POST /users/magic/become", "POST /become/callback",
+		} {
+			if code := try(route).get("/user/account").Code; code != http.StatusUnauthorized {
+				t.Errorf("%s got past the cut-off", route)
+			}
+		}
+	}, allHosts...)
+}
+
+func TestUnlabelledLoginInASharedBrowserAfterARevocation(t *testing.T) {
+	on(t, omakase.Options{}, func(_ *testing.T, f *fixture) {
+		f.Mux.HandleFunc("/auth/callback", func(w http.ResponseWriter, r *http.Request) { f.SignIn(w, r, "user", email) })
+		b := f.browser().signIn(other).signIn(email)
+		f.revokeAll()
+		b.refused()
+		b.get("/auth/callback")
+		b.accepted()
+	}, allHosts...)
 }

@@ -80,6 +80,25 @@ func TestCookieGrowsToItsLimitAndShrinks(t *testing.T) {
 	}
 }
 
+func TestHandlerWithItsOwnSessionObjectHasAllTheRoom(t *testing.T) {
+	f := newFixture(t, "gorilla", omakase.Options{})
+	f.filling()
+	f.Mux.HandleFunc("POST /own", func(w http.ResponseWriter, r *http.Request) {
+		s, _ := f.Store.New(r, "session")
+		s.Values["profile"] = r.FormValue("profile")
+		f.must(s.Save(r, w))
+	})
+	b, full := f.browser().signIn(email), f.fullProfiles()[0]
+	id := b.accepted()
+	for _, profile := range []string{full[300:], full, "short"} {
+		if b.post("/own", "profile", profile); b.accepted() != id || b.get("/profile").Body.String() != profile+profile {
+			t.Fatalf("with %d bytes, the session changed", len(profile))
+		}
+	}
+	f.revoke(id)
+	b.refused()
+}
+
 func TestFullCookieFromBeforeTheLibrary(t *testing.T) {
 	on(t, omakase.Options{}, func(t *testing.T, f *fixture) {
 		f.filling()

@@ -119,6 +119,25 @@ func TestExplicitCalls(t *testing.T) {
 	})
 }
 
+func TestAliasesBringTheirFailuresIntoTheHistory(t *testing.T) {
+	on(t, omakase.Options{}, func(t *testing.T, f *fixture) {
+		f.Mux.HandleFunc("/passkey", func(w http.ResponseWriter, r *http.Request) {
+			f.auth.Describe(r, omakase.Details{Identity: email, Aliases: []string{" Countess "}})
+			f.SignIn(w, r, "user", email)
+		})
+		b := f.browser()
+		for _, typed := range []string{email, "COUNTESS", other} {
+			b.post("/user/login", "email", typed, "password", "wrong")
+		}
+		b.get("/passkey")
+		b.post("/user/logout")
+		page, err := f.tracker.History(ctx, ada, core.Query{Kinds: []core.EventKind{core.EventFailure}})
+		if f.must(err); len(page.Events) != 2 || page.Events[0].Identity != "countess" || page.Events[1].Identity != email {
+			t.Errorf("history = %+v", page.Events)
+		}
+	})
+}
+
 func TestSecondFactorIsStillToCome(t *testing.T) {
 	for name, first := range map[string]func(*fixture, http.ResponseWriter, *http.Request){
 		"nobody is signed in": func(f *fixture, _ http.ResponseWriter, r *http.Request) { f.auth.Skip(r) },

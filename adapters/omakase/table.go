@@ -25,6 +25,7 @@ var table = []struct {
 	{newSubject, skipSession, ignore},
 	{newSubject, skip, wait},
 	{newSubject, loginPath, login},
+	{newSubject, usualPath, login},
 	{newSubject, beenHere, goBack},
 	{nobodyToSomeone, 0, login},
 	{oneToAnother, 0, impersonate},
@@ -50,6 +51,7 @@ const (
 	proof       evidence = 1 << iota // core.Label, Describe, or a token renewed on a login path
 	again                            // a label or such a renewal, in a request that succeeded and is for this scope
 	loginPath                        // a POST to one of Options.LoginPaths
+	usualPath                        // a path such as /signup or /auth/github/callback
 	ownMark                          // the subject came with a mark, as from scs's MergeSession
 	beenHere                         // the subject has signed in to this host session before another did
 	skip                             // Skip, Fail or Reauthenticated, which also cancel proof and again
@@ -106,6 +108,7 @@ func (x *exchange) evidence(after State, status int) (e evidence) {
 	note(again, !said.noLogin && !said.admitted && status < http.StatusBadRequest && (renewed || labelled && x.ownsLabel(after)))
 	if x.changeTo(after)&newSubject != 0 {
 		subject, before := x.subject(after.Subject), parseMark(x.known.Mark)
+		note(usualPath, usualLogin(&x.request))
 		note(ownMark, after.Mark != x.known.Mark && parseMark(after.Mark).isOf(subject))
 		// One who was alone here, and comes back to an empty session, is signing in again.
 		shared := x.known.Subject != "" || before.actor != "" || before.kind == ended && len(before.sessions()) > 1

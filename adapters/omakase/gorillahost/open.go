@@ -80,12 +80,15 @@ func (s *session) open() (err error) {
 	// The marks stay out of a cookie until the handler has saved it, so that it has
 	// all its room. Inside gin, the handler's cookie may go out without passing us.
 	_, insideGin := s.w.(interface{ Written() bool })
-	split := s.join(o.shared, s.r)
-	if o.inPlace = insideGin && !split && len(o.cookie) < maxCookie*3/4; o.id == "" && !o.inPlace {
+	split, large := s.join(o.shared, s.r), len(o.cookie) >= maxCookie*3/4
+	if o.inPlace = insideGin && !split && !large; o.id == "" && !o.inPlace {
 		putMarks(o.shared, nil)
 	}
 	if split {
 		return s.show()
+	}
+	if large && len(o.came) > 0 && !insideGin && !o.early {
+		_ = s.show() // for store.New; after an error, that handler merely has less room
 	}
 	return nil
 }
