@@ -35,7 +35,7 @@ type Options struct {
 	SubjectClaim string
 	// SessionClaims names claims that stay the same in all the tokens of one
 	// sign-in at another issuer. The first that a token has counts, and after
-	// them "sid", "session_id" and "origin_jti".
+	// them "sid", "session_id", "origin_jti" and Firebase's "auth_time".
 	SessionClaims []string
 	// Kratos says that "sid" is the ID of an Ory Kratos session, as in the tokens
 	// of its tokenizer. They then belong to that session, which adapters/ory

@@ -16,8 +16,10 @@ import (
 
 // shapes give the claims of one more token of a device that signed in at a time.
 var shapes = map[string]func(device string, at int64) jwt.MapClaims{
-	"Firebase": func(_ string, at int64) jwt.MapClaims { return jwt.MapClaims{"auth_time": at} },
-	"Okta":     func(_ string, at int64) jwt.MapClaims { return jwt.MapClaims{"auth_time": at, "jti": rand.Text()} },
+	"Firebase": func(_ string, at int64) jwt.MapClaims {
+		return jwt.MapClaims{"auth_time": at, "firebase": jwt.MapClaims{"sign_in_provider": "password"}}
+	},
+	"Okta": func(_ string, at int64) jwt.MapClaims { return jwt.MapClaims{"auth_time": at, "jti": rand.Text()} },
 	"Cognito": func(device string, at int64) jwt.MapClaims {
 		return jwt.MapClaims{"auth_time": at, "jti": rand.Text(), "origin_jti": device}
 	},
@@ -55,7 +57,7 @@ func TestOneSignInIsOneDevice(t *testing.T) {
 	for name, shape := range shapes {
 		t.Run(name, func(t *testing.T) {
 			var opts jwtadapter.Options
-			if name == "Firebase" || name == "Okta" {
+			if name == "Okta" {
 				opts.SessionClaims = []string{"auth_time"}
 			}
 			p := start(t, opts)
@@ -110,6 +112,7 @@ func TestNoticesAreNoAccessTokens(t *testing.T) {
 		mint("JWT", events("http://schemas.openid.net/event/backchannel-logout")),
 		mint("at+jwt", events("https://schemas.openid.net/secevent/caep/event-type/session-revoked")),
 		mint("JWT", events("urn:ietf:params:scim:event:create")),
+		mint("JWT", jwt.MapClaims{"events": `{"http://schemas.openid.net/event/backchannel-logout":{}}`}),
 		mint("JWT", jwt.MapClaims{"typ": "Logout"}),
 	}
 	for _, typ := range []string{"logout+jwt", "Logout+JWT", "application/logout+jwt", " APPLICATION/secevent+jwt; charset=utf-8", "secevent+jwt"} {
@@ -130,7 +133,7 @@ func TestNoticesAreNoAccessTokens(t *testing.T) {
 	_, err := p.Issue(t.Context(), p.claimsWith(jwt.MapClaims{"typ": "logout"}), jwtadapter.Login{})
 	wantInvalid(t, err, "logout token")
 
-	for _, own := range []jwt.MapClaims{{"events": []string{"https://example.com/gig"}}, {"events": 3}, events("org:7"), {"typ": "ID"}} {
+	for _, own := range []jwt.MapClaims{{"events": []string{"https://example.com/gig"}}, {"events": 3}, {"events": "https://example.com/gig"}, events("org:7"), {"typ": "ID"}} {
 		p.accepts(mint("at+jwt", own))
 	}
 }

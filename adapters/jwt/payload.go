@@ -42,6 +42,8 @@ func readIdentifier(value *gjson.Result) identifier {
 func (a *Adapter) readPayload(text string) payload {
 	p, rank := payload{json: text}, len(a.opts.SessionClaims)
 	var issuedAt, notBefore, factor time.Time
+	var signIn identifier
+	var firebase bool
 	gjson.Parse(text).ForEach(func(name, value gjson.Result) bool {
 		switch name.Str {
 		case "sid":
@@ -61,7 +63,9 @@ func (a *Adapter) readPayload(text string) payload {
 		case "nbf":
 			notBefore = pastDate(&value)
 		case "auth_time":
-			p.authenticated = pastDate(&value)
+			p.authenticated, signIn = pastDate(&value), readIdentifier(&value)
+		case "firebase":
+			firebase = value.IsObject()
 		case "amr":
 			factor = firstFactor(&value)
 		case "typ":
@@ -79,6 +83,11 @@ func (a *Adapter) readPayload(text string) payload {
 		}
 		return true
 	})
+	// Each of Firebase's sign-ins has an auth_time of its own. Another issuer may
+	// repeat one after a logout, which would then bar the user.
+	if firebase && p.sessionClaim == "" && signIn.text != "" {
+		p.session, p.sessionClaim = signIn, "auth_time"
+	}
 	p.issued = cmp.Or(p.issued, issuedAt, p.firstIssued, notBefore)
 	p.authenticated = cmp.Or(p.authenticated, factor)
 	return p

@@ -35,6 +35,9 @@ func noticeHeader(token string) (notice bool) {
 // securityEvents tells the "events" of RFC 8417, an object whose members are
 // named by URIs, from an application's own claim of that name.
 func securityEvents(events *gjson.Result) (found bool) {
+	if events.Type == gjson.String { // from an issuer whose claims can only be strings
+		events = new(gjson.Parse(events.Str))
+	}
 	events.ForEach(func(name, _ gjson.Result) bool {
 		found = strings.Contains(name.Str, "://") || strings.HasPrefix(strings.ToLower(name.Str), "urn:")
 		return !found
