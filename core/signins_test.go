@@ -111,6 +111,8 @@ func TestHistoryFollowsIdentities(t *testing.T) {
 		failures(ada, "countess", "old@example.com")
 		failures(grace, "grace")
 
+		f.loginWith(core.Login{Credential: credential(ada, "live"), Identity: "old@example.com"})
+		f.Advance(time.Second)
 		for _, identity := range []string{"old@example.com", "grace"} {
 			f.loginWith(core.Login{Credential: credential(core.User("another"), identity), Identity: identity})
 		}

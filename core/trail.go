@@ -93,8 +93,10 @@ func (t *Tracker) PreviousLogin(ctx context.Context, subject Subject, current ID
 // person adds to the given identities those of the subject's live sessions.
 func (t *Tracker) person(ctx context.Context, subject Subject, given []string) (trail.Person, error) {
 	sessions, err := t.Sessions(ctx, subject)
-	identities := append(each(given, text.Identity), each(sessions, func(s Session) string { return s.Identity })...)
-	return trail.Person{Subject: rules.Subject(subject.normal()), Bucket: subject.bucket(), Identities: identities}, err
+	return trail.Person{
+		Subject: rules.Subject(subject.normal()), Bucket: subject.bucket(),
+		Identities: each(given, text.Identity), Used: each(sessions, func(s Session) string { return s.Identity }),
+	}, err
 }
 
 func (t *Tracker) trailQuery(query Query) (q trail.Query, err error) {

@@ -22,6 +22,7 @@ type Person struct {
 	rules.Subject
 	Bucket     string
 	Identities []string
+	Used       []string // by their live sessions, which can outlast a change of address
 }
 
 func withIdentities(all []string, more ...string) []string {
@@ -42,6 +43,7 @@ func (t *Trail) History(ctx context.Context, p Person, q Query) (Page, error) {
 	}
 	all := withIdentities(nil, p.Identities...)
 	certain := len(all)
+	all = withIdentities(all, p.Used...)
 	if err := t.each(ctx, sources[0], func(e *rules.Event) { all = withIdentities(withIdentities(all, e.Identity), e.Aliases...) }); err != nil {
 		return Page{}, err
 	}
@@ -76,7 +78,7 @@ func (t *Trail) taken(ctx context.Context, subject rules.Subject, identity strin
 // EraseFailures removes the failures typed against the person's identities, and
 // those in their trail, with the alerts' memory of these and of their addresses.
 func (t *Trail) EraseFailures(ctx context.Context, p Person) error {
-	identities, addresses := withIdentities(nil, p.Identities...), map[netip.Addr]bool{}
+	identities, addresses := withIdentities(nil, slices.Concat(p.Identities, p.Used)...), map[netip.Addr]bool{}
 	err := t.each(ctx, guard.EntryQuery{Bucket: p.Bucket}, func(e *rules.Event) {
 		identities, addresses[e.IP] = withIdentities(withIdentities(identities, e.Identity), e.Aliases...), true
 	})
