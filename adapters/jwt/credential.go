@@ -57,6 +57,7 @@ func (a *Adapter) adoptable(p *payload, subject core.Subject, issuer, claim, ses
 		}
 	}
 	c.Key = claim + ":" + strconv.Itoa(len(issuer)) + ":" + issuer + ":" + session
+	c.Link = a.link(p)
 	return c
 }
 

@@ -18,6 +18,7 @@ type payload struct {
 	json                      string
 	subject, sid, jti, issuer identifier
 	session                   identifier // by the first of Options.SessionClaims that it has
+	sub                       identifier // the issuer's own name for the user, whatever Options.SubjectClaim is
 	sessionClaim              string
 	notice                    bool // a logout token or a security event
 
@@ -48,6 +49,8 @@ func (a *Adapter) readPayload(text string) payload {
 		switch name.Str {
 		case "sid":
 			p.sid = readIdentifier(&value)
+		case "sub":
+			p.sub = readIdentifier(&value)
 		case "jti":
 			p.jti = readIdentifier(&value)
 		case "iss":
