@@ -25,8 +25,8 @@ func (t *Tracker) storeLogin(ctx context.Context, op rules.Login, entries []link
 	}
 	ended, err := t.links.Attach(ctx, entries, mode == writer.Patient)
 	if ended {
-		// As if it had been adopted and then ended, so that the trail has both the login and its end.
-		end := rules.EndOne{ID: op.Fresh.ID, End: rules.End{Reason: rules.Upstream, At: t.now()}, Unknown: new(op.Fresh)}
+		// As if it had been adopted and then ended, so that the trail has the login and, after it, its end.
+		end := rules.EndOne{ID: op.Fresh.ID, End: rules.End{Reason: rules.Upstream, At: t.now().Add(time.Microsecond)}, Unknown: new(op.Fresh)}
 		end.Unknown.Adopted, end.Unknown.Tracked = true, false
 		if err = t.enforce(ctx, bucket, end, mode); err != nil {
 			t.writer.EndLater(end)

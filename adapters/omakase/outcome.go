@@ -108,6 +108,7 @@ func (x *exchange) displace(m mark, after State) {
 }
 
 func (x *exchange) login(m mark, after State) {
+	ctx := x.request.Context() // which has any link to an identity provider
 	tracker, l := x.adapter.tracker, x.newLogin(m, after)
 	if s, _ := x.current.Session(); s.Adopted && !s.Carried && s.Live() && after.Subject == x.known.Subject {
 		l.Credential.ID = s.ID // it has waited for its login, as after the first of two factors
@@ -118,18 +119,24 @@ func (x *exchange) login(m mark, after State) {
 		x.logout()
 	}
 	m.at = tracker.Now()
-	current, err := tracker.Login(x.Context, l)
-	if errors.Is(err, core.ErrRefused) {
+	current, err := tracker.Login(ctx, l)
+	if errors.Is(err, core.ErrRefused) && !x.endedUpstream(l.Credential.ID, m.at) {
 		// The adopted session was revoked meanwhile, or the host's key is not new after all.
 		m.value = x.newMark(after.Subject, "").value
 		l.Credential.ID = m.session()
-		current, err = tracker.Login(x.Context, l)
+		current, err = tracker.Login(ctx, l)
 	}
 	if tracker.Report(err); err == nil {
 		x.current, m = current, m.of(current, m.at)
 	}
 	x.known = after
 	x.setMark(m)
+}
+
+// endedUpstream reports whether a login was stored, but its identity provider's logout had come first.
+func (x *exchange) endedUpstream(id core.ID, began time.Time) bool {
+	s, _ := x.adapter.tracker.Session(x.Context, id)
+	return s.End.Reason == core.ReasonUpstream && !s.CreatedAt.Before(began.Truncate(time.Microsecond))
 }
 
 func (x *exchange) newLogin(m mark, state State) core.Login {
