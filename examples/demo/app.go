@@ -81,6 +81,9 @@ func newApp(tracker *core.Tracker, secret string) (http.Handler, error) {
 	mux.Handle("POST /api/refresh", a.tokens.RefreshHandler(claimsOf))
 	mux.Handle("GET /api/me", a.tokens.Middleware(http.HandlerFunc(me)))
 	mux.HandleFunc("POST /api/logout", a.endTokens)
+	if err := a.setUpOIDC(site, mux, key("oidc")); err != nil {
+		return nil, err
+	}
 	return http.MaxBytesHandler(http.NewCrossOriginProtection().Handler(device.AskForHints(mux)), maxBody), nil
 }
 

@@ -2,7 +2,7 @@
 // sign-ins, to which the library adds a device list, a login trail and remote
 // sign-out. Its passwords are public, so keep it on loopback.
 //
-//	go run ./examples/demo [-addr 127.0.0.1:8080] [-redis URL] [-trusted-proxies CIDR,...]
+//	go run ./examples/demo [-addr 127.0.0.1:8080] [-redis URL] [-trusted-proxies CIDR,...] [-oidc-issuer URL -oidc-client ID]
 //
 // Processes with the same Redis and DEMO_KEY act as one application.
 package main

@@ -65,6 +65,8 @@ func explain(reason core.Reason) string {
 		return "You were signed out from another device."
 	case core.ReasonAdminRevoked:
 		return "You were signed out by an administrator."
+	case core.ReasonUpstream:
+		return "You were signed out by your identity provider."
 	case core.ReasonPasswordChange:
 		return "You were signed out because your password changed."
 	}
@@ -77,7 +79,8 @@ func (a *app) showLogin(w http.ResponseWriter, r *http.Request, status int, mess
 		Message, Email, Password string
 		LastUsed                 core.MethodKind
 		Users                    []user
-	}{message, r.PostFormValue("email"), password, last.Kind, users})
+		SSO                      bool
+	}{message, r.PostFormValue("email"), password, last.Kind, users, *oidcIssuer != ""})
 }
 
 func (a *app) accountPage(w http.ResponseWriter, r *http.Request) {
