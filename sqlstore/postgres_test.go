@@ -1,0 +1,79 @@
+package sqlstore_test
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sessions/sessions/core"
+	"github.com/sessions/sessions/internal/sqltest"
+)
+
+func TestPostgres(t *testing.T) {
+	// Only a commit that asks for it reaches the log before a crash.
+	server := sqltest.StartPostgres(t, "synchronous_commit=off", "wal_writer_delay=10s")
+
+	// The first two are how pgx is set up for a pooler that keeps no prepared statements.
+	for _, option := range []string{"default_query_exec_mode=exec", "default_query_exec_mode=simple_protocol", "default_transaction_isolation=serializable"} {
+		t.Run(option, func(t *testing.T) {
+			d := server.With(option)
+			aBurstSharesOneConnection(t, newIndex(t, d))
+			parallelFailuresKeepTheBudget(t, newIndex(t, d))
+			ix := newIndex(t, d)
+			must(t, ix.PutJob(ctx, "q", core.Job{ID: "j", Data: []byte{0, 0xff}}, time.Hour))
+			if jobs, _, err := ix.Jobs(ctx, "q", time.Now(), 1); len(jobs) != 1 || string(jobs[0].Data) != "\x00\xff" {
+				t.Errorf("Jobs = %v, %v", jobs, err)
+			}
+		})
+	}
+
+	t.Run("a failure does not wait for another", func(t *testing.T) {
+		ix, tight := newIndex(t, server.Database), keep
+		tight.FailureBytes = 2 * entry(1).Size()
+		must(t, ix.AddFailure(ctx, entry(1), tight))
+		must(t, ix.AddFailure(ctx, entry(2), tight))
+		slow, err := ix.database.Open(t).Begin()
+		must(t, err)
+		defer func() { must(t, slow.Rollback()) }()
+		_, err = slow.Exec("SELECT "+ix.table("add_failure")+"('\\x02', NULL, NULL, '', $1, '', 60000, $2, 9)", entry(1).Size(), tight.FailureBytes)
+		must(t, err)
+		patient, cancel := context.WithTimeout(ctx, 10*time.Second)
+		defer cancel()
+		must(t, ix.another().AddFailure(patient, entry(3), tight))
+	})
+
+	// A call lasts a quarter of the lease, so this makes 4 writes and 20 reads a second.
+	t.Run("an idle call is one write and five reads", func(t *testing.T) {
+		ix := newIndex(t, server.With("log_statement=all"))
+		position, before := ix.follow("a", "").Position, len(server.Log())
+		ix = ix.another()
+		began := time.Now()
+		ix.follow("a", position)
+		log := string(server.Log()[before:])
+		writes, reads := strings.Count(log, "INSERT INTO"), strings.Count(log, "LEFT JOIN")
+		if writes != 1 || reads < 1 || reads > 5 || time.Since(began) < lease/4 {
+			t.Errorf("%d writes and %d reads in %v", writes, reads, time.Since(began))
+		}
+	})
+
+	t.Run("a crash keeps a revocation and breaks the feed", func(t *testing.T) {
+		ix, urgent := newIndex(t, server.Database), creating(1)
+		position := ix.follow("a", "").Position
+		urgent.Urgent = true
+		ix.apply(urgent)
+		server.Restart()
+		// The pool's connections are all dead, which is no outage.
+		if data, err := ix.Get(ctx, "b1", "x"); data == nil {
+			t.Errorf("Get = %q, %v", data, err)
+		}
+		for n := range 3 {
+			_, err := ix.Announce(ctx, fmt.Append(nil, n))
+			must(t, err)
+		}
+		if u := ix.follow("a", position); !u.Gap {
+			t.Errorf("Follow = %+v", u)
+		}
+	})
+}
