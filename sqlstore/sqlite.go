@@ -2,10 +2,8 @@ package sqlstore
 
 import (
 	"context"
-	"database/sql"
-	"database/sql/driver"
-	"errors"
-	"strconv"
+	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -15,6 +13,7 @@ type sqlite struct {
 	*pool
 	lease time.Duration
 	work  batcher[*work]
+	wal   atomic.Bool // is known to be the journal mode
 }
 
 // work is one call's share of a transaction. It may be run more than once.
@@ -48,7 +47,7 @@ func (e *sqlite) exec(ctx context.Context, _ *lane, text string, args ...any) (i
 
 func (e *sqlite) migrate(ctx context.Context, script string) error {
 	return persist(ctx, func() error {
-		return e.borrow(ctx, false, script, func(*sql.Tx) error { return nil })
+		return e.borrow(ctx, false, func(tx *transaction) { _, tx.err = tx.Exec(script) })
 	})
 }
 
@@ -65,122 +64,51 @@ func (e *sqlite) commitAll(ctx context.Context, batch []*work) error {
 }
 
 func (e *sqlite) commit(ctx context.Context, batch []*work) error {
-	durable := false
-	for _, w := range batch {
-		durable = durable || w.durable
-	}
-	tx := &transaction{pool: e.pool}
-	err := e.borrow(ctx, durable, e.expand(`DELETE FROM {p}_schema WHERE false`), func(inner *sql.Tx) error {
-		tx.Tx, tx.now = inner, time.Now().UnixMilli()
+	durable := slices.ContainsFunc(batch, func(w *work) bool { return w.durable })
+	return e.borrow(ctx, durable, func(tx *transaction) {
+		tx.exec(`DELETE FROM {p}_schema WHERE false`) // takes the write lock
+		tx.now = time.Now().UnixMilli()
 		for _, w := range batch {
 			w.do(tx)
 		}
-		return tx.err
 	})
-	for _, text := range tx.unprepared {
-		_, _ = e.statement(ctx, text) // it works without, only more slowly
-	}
-	return err
 }
 
-// borrow runs a transaction whose first statement takes the write lock.
+// borrow runs a transaction, and gives the connection back with the settings that it had.
 //
-// It never waits for that lock, as it would keep a connection from the readers:
-// the caller tries again. It does wait for readers to let it commit, which they
-// must without WAL. The connection goes back with the settings that it had.
-func (e *sqlite) borrow(ctx context.Context, durable bool, first string, rest func(*sql.Tx) error) (err error) {
-	const syncFull, commitPatience = 2, "1000"
+// It never waits for the write lock, as it would keep a connection from the readers:
+// the caller tries again. It does wait for readers to let it commit, which they must without WAL.
+func (e *sqlite) borrow(ctx context.Context, durable bool, do func(*transaction)) error {
+	const syncFull, commitPatience = 2, 1000
 	conn, err := e.db.Conn(ctx)
 	if err != nil {
 		return err
 	}
-	// Nothing below waits for long, and a driver may drop a connection that was interrupted.
-	ctx = context.WithoutCancel(ctx)
-	restore := ""
+	tx, settings := &transaction{pool: e.pool}, pragmas{conn: conn}
 	defer func() {
-		if _, err := conn.ExecContext(ctx, restore); err != nil {
-			_ = conn.Raw(func(any) error { return driver.ErrBadConn }) // takes it out of the pool
-		}
+		settings.restore()
 		_ = conn.Close() // the outcome is settled
-	}()
-	set := func(pragma string, to func(was int) int) error {
-		var was int
-		if err := conn.QueryRowContext(ctx, "PRAGMA "+pragma).Scan(&was); err != nil {
-			return err
+		for _, text := range tx.unprepared {
+			_, _ = e.statement(ctx, text) // it works without, only more slowly
 		}
-		restore += "PRAGMA " + pragma + " = " + strconv.Itoa(was) + ";"
-		_, err := conn.ExecContext(ctx, "PRAGMA "+pragma+" = "+strconv.Itoa(to(was)))
-		return err
+	}()
+	if settings.set("busy_timeout", func(int) int { return 0 }); durable {
+		settings.set("synchronous", func(was int) int { return max(was, syncFull) })
 	}
-	if err = set("busy_timeout", func(int) int { return 0 }); err == nil && durable {
-		err = set("synchronous", func(was int) int { return max(was, syncFull) })
+	if settings.err != nil {
+		return settings.err
 	}
-	if err != nil {
-		return err
-	}
-
-	tx, err := conn.BeginTx(ctx, nil)
-	if err != nil {
+	// Nothing below waits for long, and a driver may drop a connection that was interrupted.
+	if tx.Tx, err = conn.BeginTx(context.Background(), nil); err != nil {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }() // SQLite may have done so itself
-	if _, err := tx.ExecContext(ctx, first+"; PRAGMA busy_timeout = "+commitPatience); err != nil {
-		return err
+	if do(tx); tx.err != nil {
+		return tx.err
 	}
-	if err := rest(tx); err != nil {
-		return err
+	if !e.wal.Load() {
+		e.wal.Store(settings.inWAL())
+		settings.set("busy_timeout", func(int) int { return commitPatience })
 	}
 	return tx.Commit()
-}
-
-// transaction keeps its first error, and does nothing after it.
-type transaction struct {
-	*sql.Tx
-	pool       *pool
-	now        int64
-	err        error
-	unprepared []string // they are prepared afterwards, as the pool may have no second connection
-}
-
-func (tx *transaction) statement(text string) *sql.Stmt {
-	if known, ok := tx.pool.statements.Load(text); ok {
-		return tx.Stmt(known.(*statement).prepared)
-	}
-	tx.unprepared = append(tx.unprepared, text)
-	var st *sql.Stmt
-	st, tx.err = tx.Prepare(tx.pool.expand(text))
-	return st
-}
-
-// exec returns how many rows the statement changed.
-func (tx *transaction) exec(text string, args ...any) (changed int64) {
-	tx.use(text, func(st *sql.Stmt) error {
-		result, err := st.Exec(args...)
-		if err == nil {
-			changed, err = result.RowsAffected()
-		}
-		return err
-	})
-	return changed
-}
-
-// row reports whether the statement gave one, and then has scanned it.
-func (tx *transaction) row(text string, args []any, into ...any) (found bool) {
-	tx.use(text, func(st *sql.Stmt) error {
-		err := st.QueryRow(args...).Scan(into...)
-		if found = err == nil; errors.Is(err, sql.ErrNoRows) {
-			return nil
-		}
-		return err
-	})
-	return found
-}
-
-func (tx *transaction) use(text string, f func(*sql.Stmt) error) {
-	if tx.err != nil {
-		return
-	}
-	if st := tx.statement(text); tx.err == nil {
-		tx.err = f(st)
-	}
 }

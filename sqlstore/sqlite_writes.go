@@ -124,12 +124,16 @@ func (tx *transaction) admits(b *bucketRow, c *core.Change) bool {
 }
 
 func (tx *transaction) extend(b *bucketRow, entries []core.Entry, keep core.Retention) {
+	mayOverflow := b.trailExpires != 0 || len(entries) > keep.BucketEntries
 	for _, e := range entries {
+		mayOverflow = mayOverflow || e.ID.Compare(keep.Oldest) < 0
 		tx.exec(`INSERT INTO {p}_entries (id, bucket, ip, identity, data) VALUES ($1, $2, nullif($3, x''), nullif($4, x''), $5) ON CONFLICT DO NOTHING`,
 			e.ID[:], b.name, column(e.IP), column(e.Identity), e.Data)
 	}
-	tx.exec(`DELETE FROM {p}_entries WHERE bucket = $1 AND id <
-		max($2, coalesce((SELECT id FROM {p}_entries WHERE bucket = $1 ORDER BY id DESC LIMIT 1 OFFSET $3), $2))`, b.name, keep.Oldest[:], keep.BucketEntries-1)
+	if mayOverflow {
+		tx.exec(`DELETE FROM {p}_entries WHERE bucket = $1 AND id <
+			max($2, coalesce((SELECT id FROM {p}_entries WHERE bucket = $1 ORDER BY id DESC LIMIT 1 OFFSET $3), $2))`, b.name, keep.Oldest[:], keep.BucketEntries-1)
+	}
 	b.trailExpires = tx.logExpiry(b.trailExpires, keep)
 }
 
