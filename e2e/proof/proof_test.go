@@ -23,15 +23,18 @@ import (
 
 const processes = 3
 
-// process is a worker, with a proxy of its own to Redis.
+// process is a worker, with a proxy of its own if the store is a server.
 type process struct {
 	*redistest.Proxy
 	cmd   *exec.Cmd
 	input io.Closer
 }
 
-// faults each last long enough for a lease to run out.
-var faults = []func(p process, hold func()){
+// fault lasts while hold runs, which is long enough for a lease to run out.
+type fault func(p process, hold func())
+
+// faults are those of a store that is a server.
+var faults = []fault{
 	func(p process, hold func()) {
 		p.Cut()
 		hold()
@@ -47,17 +50,14 @@ var faults = []func(p process, hold func()){
 		hold()
 		p.Delay(0)
 	},
-	func(p process, hold func()) {
-		_ = p.cmd.Process.Signal(syscall.SIGSTOP) // Wait tells if it has died
-		hold()
-		_ = p.cmd.Process.Signal(syscall.SIGCONT)
-	},
+	between(syscall.SIGSTOP, syscall.SIGCONT),
 }
 
-// experiment is three real processes on one Redis, and all that they reported.
+// experiment is three real processes on one store, and all that they reported.
 type experiment struct {
 	t         *testing.T
 	processes []process
+	faults    []fault
 	readers   sync.WaitGroup
 	random    *rand.Rand
 
@@ -68,12 +68,12 @@ type experiment struct {
 
 type tally struct{ hits, refusals, unsure, revocations int }
 
-func start(t *testing.T, skipWait bool) *experiment {
-	server := redistest.Start(t)
-	e := &experiment{t: t, random: rand.New(rand.NewPCG(6, 8))}
+func start(t *testing.T, d deployment, skipWait bool) *experiment {
+	e := &experiment{t: t, faults: d.faults, random: rand.New(rand.NewPCG(6, 8))}
 	for i := range processes {
-		p := process{Proxy: server.Proxy(), cmd: exec.CommandContext(t.Context(), os.Args[0])}
-		text, err := json.Marshal(assignment{Process: i, Addr: p.Addr, SkipWait: skipWait})
+		way, proxy := d.connect()
+		p := process{Proxy: proxy, cmd: exec.CommandContext(t.Context(), os.Args[0])}
+		text, err := json.Marshal(assignment{Process: i, Way: way, SkipWait: skipWait})
 		e.must(err)
 		p.cmd.Env, p.cmd.Stderr = append(os.Environ(), workerVariable+"="+string(text)), os.Stderr
 		p.input, err = p.cmd.StdinPipe()
@@ -125,14 +125,14 @@ func (e *experiment) sofar() ([]call, tally) {
 // round gives every process every fault. Each begins only when the caches
 // serve and revocations succeed, so a slow machine cannot make the run an empty one.
 func (e *experiment) round() {
-	for _, i := range e.random.Perm(len(faults) * processes) {
+	for _, i := range e.random.Perm(len(e.faults) * processes) {
 		_, before := e.sofar()
 		testkit.Eventually(e.t, "the processes are at work", func() bool {
 			e.mu.Lock()
 			defer e.mu.Unlock()
 			return e.tally.hits > before.hits+100 && e.tally.revocations > before.revocations+5
 		})
-		faults[i/processes](e.processes[i%processes], func() {
+		e.faults[i/processes](e.processes[i%processes], func() {
 			time.Sleep(lease + time.Duration(e.random.Int64N(int64(lease))))
 		})
 	}
@@ -160,8 +160,10 @@ func describe(calls []call) string {
 	return text.String()
 }
 
-func TestRevocationIsImmediateAndFinal(t *testing.T) {
-	e := start(t, false)
+func TestRevocationIsImmediateAndFinal(t *testing.T) { eachStore(t, immediateAndFinal) }
+
+func immediateAndFinal(t *testing.T, deploy func(*testing.T) deployment) {
+	e := start(t, deploy(t), false)
 	if e.round(); !testing.Short() {
 		e.round()
 	}
@@ -175,10 +177,12 @@ func TestRevocationIsImmediateAndFinal(t *testing.T) {
 	}
 }
 
-func TestTheCheckFailsWithoutTheWait(t *testing.T) {
+func TestTheCheckFailsWithoutTheWait(t *testing.T) { eachStore(t, failsWithoutTheWait) }
+
+func failsWithoutTheWait(t *testing.T, deploy func(*testing.T) deployment) {
 	// Losing the race is likely in each round, but not certain.
 	for range 5 {
-		e := start(t, true)
+		e := start(t, deploy(t), true)
 		e.round()
 		calls, tally := e.stop()
 		broken := violations(t, calls)

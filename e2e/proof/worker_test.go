@@ -15,13 +15,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/logging"
 	"golang.org/x/sys/unix"
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/e2e/internal/rig"
-	"github.com/sessions/sessions/redisstore"
 )
 
 const (
@@ -39,7 +36,7 @@ const (
 // assignment is what a worker process is started with.
 type assignment struct {
 	Process  int
-	Addr     string
+	Way      way
 	SkipWait bool
 }
 
@@ -73,10 +70,10 @@ func now() int64 {
 }
 
 // impatient announces an end, but waits for nobody to hear it.
-type impatient struct{ *redisstore.Store }
+type impatient struct{ feedStore }
 
 func (s impatient) Announce(ctx context.Context, note []byte) (func(context.Context) error, error) {
-	_, err := s.Store.Announce(ctx, note)
+	_, err := s.feedStore.Announce(ctx, note)
 	return func(context.Context) error { return nil }, err
 }
 
@@ -91,8 +88,7 @@ type worker struct {
 
 // work makes calls and reports them until its standard input closes.
 func work(a assignment) {
-	logging.Disable()
-	real := redisstore.New(redis.NewClient(&redis.Options{Addr: a.Addr}), redisstore.Options{Lease: lease})
+	real := a.Way.open()
 	var store core.Store = real
 	if a.SkipWait {
 		store = impatient{real}

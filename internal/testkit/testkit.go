@@ -3,6 +3,8 @@ package testkit
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -60,19 +62,27 @@ func Tracker(t testing.TB, store core.Store, opts core.Options) *core.Tracker {
 // NewStore returns an empty store.
 type NewStore = func(t *testing.T) core.Store
 
+// lease is short, as the first revocation in a new index waits for one.
+const lease = 150 * time.Millisecond
+
+var stores = map[string]func(*testing.T) NewStore{
+	"memstore": func(*testing.T) NewStore {
+		return func(*testing.T) core.Store { return memstore.New(memstore.Options{}) }
+	},
+	"redis": func(t *testing.T) NewStore {
+		rdb := redistest.Start(t).Client()
+		var made atomic.Int64
+		return func(*testing.T) core.Store {
+			return redisstore.New(rdb, redisstore.Options{Prefix: "t" + strconv.FormatInt(made.Add(1), 10), Lease: lease})
+		}
+	},
+}
+
 // EachStore runs test once for memstore and once for a real Redis.
 func EachStore(t *testing.T, test func(t *testing.T, newStore NewStore)) {
-	t.Run("memstore", func(t *testing.T) {
-		test(t, func(*testing.T) core.Store { return memstore.New(memstore.Options{}) })
-	})
-	t.Run("redis", func(t *testing.T) {
-		rdb := redistest.Start(t).Client()
-		var stores atomic.Int64
-		test(t, func(*testing.T) core.Store {
-			// The first revocation in a new index waits for one lease.
-			return redisstore.New(rdb, redisstore.Options{Prefix: "t" + strconv.FormatInt(stores.Add(1), 10), Lease: 150 * time.Millisecond})
-		})
-	})
+	for _, name := range slices.Sorted(maps.Keys(stores)) {
+		t.Run(name, func(t *testing.T) { test(t, stores[name](t)) })
+	}
 }
 
 // Eventually waits for background work to make the condition true.
