@@ -4,54 +4,51 @@
 //
 //	go run ./examples/demo [-addr 127.0.0.1:8080] [-redis URL] [-trusted-proxies CIDR,...] [-oidc-issuer URL -oidc-client ID]
 //
-// Processes with the same Redis and DEMO_KEY act as one application.
+// In place of Redis, -sql takes sqlite:PATH or a postgres:// URL. Processes with
+// the same index and DEMO_KEY act as one application.
 package main
 
 import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"flag"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"os/signal"
 	"strings"
 	"syscall"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/geo"
-	"github.com/sessions/sessions/memstore"
-	"github.com/sessions/sessions/redisstore"
 )
 
 func main() {
 	addr := flag.String("addr", "127.0.0.1:8080", "the `address` to listen on")
-	redisURL := flag.String("redis", "", "the `URL` of a Redis for the index (default $REDIS_URL, or else memory)")
+	var index place
+	flag.StringVar(&index.redis, "redis", "", "the `URL` of a Redis for the index (default $REDIS_URL, or else memory)")
+	flag.StringVar(&index.sql, "sql", "", "sqlite:PATH or a postgres:// `URL` for the index, in place of Redis")
 	proxies := flag.String("trusted-proxies", "", "the `CIDR,...` ranges whose forwarding and place headers are believed")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		fmt.Fprintf(os.Stderr, "demo: unexpected argument %q\n", flag.Arg(0))
 		os.Exit(2)
 	}
-	err := run(strings.TrimSpace(*addr), strings.TrimSpace(cmp.Or(*redisURL, os.Getenv("REDIS_URL"))), strings.Fields(strings.ReplaceAll(*proxies, ",", " ")))
+	err := run(strings.TrimSpace(*addr), index, strings.Fields(strings.ReplaceAll(*proxies, ",", " ")))
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "demo:", err)
 		os.Exit(1)
 	}
 }
 
-func run(addr, redisURL string, proxies []string) error {
+func run(addr string, index place, proxies []string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	store, where, err := openStore(redisURL)
+	store, where, err := index.open()
 	if err != nil {
 		return err
 	}
@@ -85,20 +82,6 @@ func run(addr, redisURL string, proxies []string) error {
 		fmt.Printf("  %-19s %s\n", u.Email, u.About)
 	}
 	return serve(ctx, listener, handler)
-}
-
-func openStore(redisURL string) (store core.Store, where string, err error) {
-	if redisURL == "" {
-		return memstore.New(memstore.Options{}), "memory", nil
-	}
-	opts, err := redis.ParseURL(redisURL)
-	if err != nil {
-		if parse, ok := errors.AsType[*url.Error](err); ok {
-			err = parse.Err // without the URL, which may hold a password
-		}
-		return nil, "", fmt.Errorf("-redis or REDIS_URL is not a URL such as redis://127.0.0.1:6379: %w", err)
-	}
-	return redisstore.New(redis.NewClient(opts), redisstore.Options{}), "Redis at " + opts.Addr, nil
 }
 
 func serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
