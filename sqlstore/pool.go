@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // pool is the store's share of the application's connections. Few of its calls
@@ -18,6 +19,7 @@ type pool struct {
 	reads      lane     // for requests
 	chores     lane     // trails, failures, jobs and sweeps
 	statements sync.Map // as written → *statement
+	connecting atomic.Bool
 }
 
 // statement is prepared for SQLite only. A driver for PostgreSQL has its own
@@ -62,6 +64,20 @@ func (p *pool) statement(ctx context.Context, text string) (st *statement, err e
 		_ = st.prepared.Close() // it was never used
 	}
 	return known.(*statement), nil
+}
+
+// reconnect leaves an open connection in the pool. A deadline costs the call its
+// connection, so where connecting takes longer than a call may, none would get one again.
+func (p *pool) reconnect() {
+	if p.dialect != Postgres || !p.connecting.CompareAndSwap(false, true) {
+		return
+	}
+	go func() {
+		defer p.connecting.Store(false)
+		ctx, cancel := context.WithTimeout(context.Background(), setupTimeout)
+		defer cancel()
+		_ = p.db.PingContext(ctx) // the next call tells
+	}()
 }
 
 // lane lets calls have a share of the pool, in the order in which they came.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testkit"
 )
 
 func TestPostgres(t *testing.T) {
@@ -56,6 +57,19 @@ func TestPostgres(t *testing.T) {
 		if writes != 1 || reads < 1 || reads > 5 || time.Since(began) < lease/4 {
 			t.Errorf("%d writes and %d reads in %v", writes, reads, time.Since(began))
 		}
+	})
+
+	t.Run("connecting may take longer than a call", func(t *testing.T) {
+		ix := newIndex(t, server.With("post_auth_delay=1"))
+		ix.apply(creating(1))
+		ix.db.SetMaxIdleConns(0) // closes them
+		ix.db.SetMaxIdleConns(2)
+		testkit.Eventually(t, "a read is in time", func() bool {
+			hasty, cancel := context.WithTimeout(ctx, 500*time.Millisecond)
+			defer cancel()
+			_, err := ix.Get(hasty, "b1", "x")
+			return err == nil
+		})
 	})
 
 	t.Run("a crash keeps a revocation and breaks the feed", func(t *testing.T) {
