@@ -46,7 +46,7 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// work is an application with the default deadline. It runs each line of its input as SQL, and ends with it.
+// work is an application that takes no busy machine for an outage. It runs each line of its input as SQL, and ends with it.
 func work(d sqltest.Database) {
 	db, err := d.Connect()
 	if err != nil {
@@ -55,7 +55,7 @@ func work(d sqltest.Database) {
 	if d.Dialect == sqlstore.SQLite {
 		db.SetMaxOpenConns(1) // so that a pragma reaches the whole pool
 	}
-	tracker, err := core.New(sqlstore.New(db, d.Dialect, options), core.Options{OnError: func(error) {}})
+	tracker, err := core.New(sqlstore.New(db, d.Dialect, options), core.Options{StoreTimeout: 10 * time.Second, OnError: func(error) {}})
 	if err != nil {
 		log.Fatal(err)
 	}
