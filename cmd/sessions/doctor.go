@@ -21,7 +21,7 @@ const (
 	statusOK      status = "ok"
 	statusWarn    status = "warn"
 	statusFail    status = "fail"
-	statusUnknown status = "unknown" // Redis would not say
+	statusUnknown status = "unknown" // the store would not say
 )
 
 type check struct {
@@ -42,8 +42,8 @@ type diagnosis struct {
 
 func (c *cli) doctor() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "doctor", Short: "Check that Redis can be trusted with the index", Args: cobra.NoArgs,
-		Long: "Check Redis, and what waits for Kratos. It changes nothing, and exits with 1 if a check fails. A warning is no failure.",
+		Use: "doctor", Short: "Check that the store can be trusted with the index", Args: cobra.NoArgs,
+		Long: "Check Redis or the SQL database, and what waits for Kratos. It changes nothing, and exits with 1 if a check fails. A warning is no failure.",
 	}
 	asJSON := addJSONFlag(cmd)
 	adminURL := cmd.Flags().String("kratos-admin", "", "`URL` of Kratos's admin API, to check that too")
@@ -72,6 +72,9 @@ func (c *cli) doctor() *cobra.Command {
 }
 
 func (c *cli) examine(ctx context.Context, ix *index, flags *indexFlags, adminURL string) []check {
+	if ix.db != nil {
+		return c.examineSQL(ctx, ix, adminURL)
+	}
 	bounded, cancel := context.WithTimeout(ctx, flags.tracker.StoreTimeout)
 	defer cancel()
 	primaries, err := readPrimaries(bounded, ix.rdb, ix.address)
@@ -96,7 +99,7 @@ func (c *cli) examineIndex(ctx context.Context, ix *index, adminURL string) []ch
 	waiting, err := oryadapter.Pending(ctx, ix.Tracker, ix.scope)
 	switch {
 	case err != nil:
-		checks = append(checks, finding("index", statusFail, "%v%s", err, redisAdvice(err)))
+		checks = append(checks, finding("index", statusFail, "%v%s", err, ix.advice(err)))
 	case ix.missing(ctx):
 		checks = append(checks, finding("index", statusWarn, "%s", ix.missingText()))
 	default:

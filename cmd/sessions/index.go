@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -16,7 +15,7 @@ import (
 	"github.com/sessions/sessions/redisstore"
 )
 
-// commandTimeout is the wait for Redis of a command that no user waits behind.
+// commandTimeout is the wait for the store of a command that no user waits behind.
 const commandTimeout = 5 * time.Second
 
 // indexFlags says where the index is, and overrides its settings.
@@ -24,6 +23,8 @@ type indexFlags struct {
 	command *pflag.FlagSet
 	set     *pflag.FlagSet // each can also come from the environment
 	redis   redisFlags
+	sql     string
+	creates bool // a SQL database's file and tables
 	store   redisstore.Options
 	tracker core.Options
 	scope   string
@@ -36,13 +37,15 @@ type indexFlags struct {
 func addIndexFlags(cmd *cobra.Command, storeTimeout time.Duration, waits bool) *indexFlags {
 	f := &indexFlags{
 		command: cmd.Flags(),
+		creates: cmd.Name() == "serve",
 		set:     pflag.NewFlagSet("index", pflag.ContinueOnError),
 		tracker: core.Options{StoreTimeout: storeTimeout, Role: core.RoleTool},
 	}
 	const inherited = " (default: the index's own)"
 	f.set.SortFlags, cmd.Flags().SortFlags = false, false
 	cmd.Flags().StringVar(&f.redis.url, "redis", "", "`URL` of Redis (default $REDIS_URL)")
-	f.set.StringVar(&f.store.Prefix, "prefix", "sessions", "prefix of the Redis keys")
+	cmd.Flags().StringVar(&f.sql, "sql", "", "sqlite:PATH or a postgres:// `URL`, in place of Redis (default $SESSIONS_SQL)")
+	f.set.StringVar(&f.store.Prefix, "prefix", "sessions", "prefix of the Redis keys or of the tables")
 	f.set.StringVar(&f.scope, "scope", "", `scope of the subjects (default "user")`)
 	if waits {
 		f.set.IntVar(&f.store.WaitReplicas, "wait-replicas", 0, "replicas that must have a revocation before it counts")
@@ -50,7 +53,7 @@ func addIndexFlags(cmd *cobra.Command, storeTimeout time.Duration, waits bool) *
 	f.set.StringVar(&f.redis.ca, "redis-ca", "", "PEM `file` of the CA that signed Redis's certificate")
 	f.set.StringVar(&f.redis.cert, "redis-cert", "", "PEM `file` of a client certificate")
 	f.set.StringVar(&f.redis.key, "redis-key", "", "PEM `file` of its key")
-	f.set.Var((*span)(&f.tracker.StoreTimeout), "store-timeout", "longest wait for one call to Redis")
+	f.set.Var((*span)(&f.tracker.StoreTimeout), "store-timeout", "longest wait for one call to the store")
 	f.set.Var((*span)(&f.store.Lease), "lease", "cache lease"+inherited)
 	f.set.Var((*span)(&f.tracker.Retention), "retention", "how long events are kept"+inherited)
 	f.set.IntVar(&f.tracker.MaxSessions, "max-sessions", 0, "cap on a subject's live sessions"+inherited)
@@ -64,23 +67,22 @@ func addIndexFlags(cmd *cobra.Command, storeTimeout time.Duration, waits bool) *
 // index is an open index.
 type index struct {
 	*core.Tracker
-	rdb     redis.UniversalClient
+	*backend
 	store   core.Store
 	timeout time.Duration // of a call to the store that goes around the tracker
-	address string
 	prefix  string
 	scope   string
 }
 
-// open works while Redis is down too.
+// open works while the store is down too.
 func (c *cli) open(ctx context.Context, f *indexFlags) (*index, error) {
-	if err := cmp.Or(refuseEmpty(f.command, "redis", "prefix", "scope"), c.fromEnvironment(f.set)); err != nil {
+	if err := cmp.Or(refuseEmpty(f.command, "redis", "sql", "prefix", "scope"), c.fromEnvironment(f.set)); err != nil {
 		return nil, err
 	}
 	if f.writes {
 		f.tracker.MaxSessions, f.tracker.Timeouts, f.tracker.Retention = 0, core.Timeouts{}, 0
 	}
-	rdb, address, err := c.connect(f.redis)
+	at, err := c.locate(f)
 	if err != nil {
 		return nil, err
 	}
@@ -91,16 +93,16 @@ func (c *cli) open(ctx context.Context, f *indexFlags) (*index, error) {
 	}
 	f.store.Prefix, f.scope = trim(f.store.Prefix), trim(f.scope)
 	if f.store.Lease == 0 {
-		f.store.Lease = recordedLease(ctx, redisstore.New(rdb, f.store))
+		f.store.Lease = recordedLease(ctx, at.newStore(ctx, f))
 	}
-	store := redisstore.New(rdb, f.store)
+	store := at.newStore(ctx, f)
 	tracker, err := core.New(store, f.tracker)
 	if err != nil {
-		return nil, errors.Join(err, rdb.Close())
+		return nil, errors.Join(err, at.client.Close())
 	}
 	return &index{
-		Tracker: tracker, rdb: rdb, store: store, timeout: cmp.Or(f.tracker.StoreTimeout, commandTimeout),
-		address: address, prefix: f.store.Prefix, scope: cmp.Or(f.scope, core.DefaultScope),
+		Tracker: tracker, backend: at, store: store, timeout: cmp.Or(f.tracker.StoreTimeout, commandTimeout),
+		prefix: f.store.Prefix, scope: cmp.Or(f.scope, core.DefaultScope),
 	}, nil
 }
 
@@ -128,10 +130,10 @@ func (c *cli) withIndex(ctx context.Context, f *indexFlags, work func(*index) er
 	}
 	err = work(ix)
 	if errors.Is(err, core.ErrUnavailable) && !errors.Is(err, oryadapter.ErrKratos) {
-		err = fmt.Errorf("using Redis at %s: %w%s", ix.address, err, redisAdvice(err))
+		err = fmt.Errorf("using %s at %s: %w%s", ix.kind, ix.address, err, ix.advice(err))
 	}
 	closeErr := ix.Close(context.WithoutCancel(ctx))
-	_ = ix.rdb.Close() // nothing is buffered in it
+	_ = ix.client.Close() // nothing is buffered in it
 	return errors.Join(err, closeErr)
 }
 

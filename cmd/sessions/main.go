@@ -1,5 +1,5 @@
 // Command sessions runs the index beside Ory Kratos, and is the operator's tool
-// for any index on Redis. docs/cli.md is its manual.
+// for any index in Redis or SQL. docs/cli.md is its manual.
 package main
 
 import (
@@ -52,14 +52,14 @@ type cli struct {
 func (c *cli) run(ctx context.Context, args []string) int {
 	root := &cobra.Command{
 		Use:   "sessions",
-		Short: "List, audit and end the sessions in an index on Redis",
-		Long: `List, audit and end the sessions in an index on Redis, and keep that index in step with Ory Kratos.
+		Short: "List, audit and end the sessions in an index in Redis, SQLite or PostgreSQL",
+		Long: `List, audit and end the sessions in an index in Redis, SQLite or PostgreSQL, and keep that index in step with Ory Kratos.
 
 Exit codes: 0 done, 1 failed, 2 wrong arguments, 3 no such session, subject or index.`,
 		Version: version(), SilenceErrors: true, SilenceUsage: true,
 	}
 	started := false
-	for _, command := range []*cobra.Command{c.serve(), c.kratosConfig(), c.list(), c.revoke(), c.trail(), c.forget(), c.doctor()} {
+	for _, command := range []*cobra.Command{c.serve(), c.kratosConfig(), c.list(), c.revoke(), c.trail(), c.forget(), c.doctor(), c.sqlSchema()} {
 		work := command.RunE
 		command.RunE = func(cmd *cobra.Command, args []string) error {
 			started = true
@@ -97,6 +97,7 @@ Exit codes: 0 done, 1 failed, 2 wrong arguments, 3 no such session, subject or i
 var flagNames = strings.NewReplacer(
 	"sessions: invalid input: ", "", "sessions: ", "", "oryadapter: ", "", ", or zero for the default", "", "\n", "; ",
 	"redisstore.Options.Prefix", "--prefix", "redisstore.Options.WaitReplicas", "--wait-replicas", "redisstore.Options.Lease", "--lease",
+	"sqlstore.Options.Prefix", "--prefix", "sqlstore.Options.Lease", "--lease", "sqlstore: ", "",
 	"Options.MaxSessions", "--max-sessions", "Options.Retention", "--retention", "Options.StoreTimeout", "--store-timeout",
 	"Options.Timeouts.Idle", "--idle-timeout", "Options.Timeouts.Absolute", "--absolute-timeout", "Options.FailureBudget", "--failure-budget",
 	"Options.TrustedProxies", "--trusted-proxies", "Options.ForwardedHeader", "--forwarded-header",

@@ -40,7 +40,7 @@ func (c *cli) connect(f redisFlags) (rdb redis.UniversalClient, address string, 
 // parseRedisURL never quotes the URL, as it may hold a password.
 func parseRedisURL(text string) (*url.URL, error) {
 	if text == "" {
-		return nil, usage("say where Redis is with --redis or REDIS_URL, such as redis://127.0.0.1:6379")
+		return nil, usage("say where Redis is with --redis or REDIS_URL, such as redis://127.0.0.1:6379, or name a database with --sql")
 	}
 	if !strings.Contains(text, "://") {
 		text = "redis://" + text
