@@ -25,6 +25,7 @@ type opened struct {
 	id      string            // empty if the values are in the cookie
 	early   bool              // an outer handler got the session first
 	inPlace bool              // the handler's session keeps the marks
+	renewed bool              // a scope has a new sign-in, which the values may not show
 
 	writes int // by any scope, as a store can change behind an unchanged cookie
 

@@ -65,7 +65,7 @@ func (s *session) saveRefusal() error {
 			return err
 		}
 	}
-	if navigation {
+	if navigation || s.renewed {
 		return s.writeAll()
 	}
 	var needless []*saved

@@ -115,6 +115,7 @@ func (s *session) SetMark(mark string) {
 	if s.marks == nil {
 		s.marks = map[string]string{}
 	}
+	s.renewed = s.renewed || s.status != 0 && s.state.Subject != "" && mark != s.came[s.markKey]
 	if s.state.Mark, s.marks[s.markKey] = mark, mark; mark == "" {
 		delete(s.marks, s.markKey)
 	}
