@@ -21,24 +21,29 @@ func (t *Tracker) follow(ctx context.Context) {
 	name := text.Random()
 	var renewing sync.WaitGroup // the calls under way, abandoned ones too
 	// If a release fails, the lease runs out by itself.
-	release := func(ctx context.Context, after func()) {
+	release := func(ctx context.Context, follower string, after func()) {
 		_, _ = guard.Bounded(ctx, t.guard, "release", t.opts.StoreTimeout, func(ctx context.Context) (bool, error) {
 			after()
-			return false, t.feed.Release(ctx, name)
+			return false, t.feed.Release(ctx, follower)
 		})
 	}
 	t.reader.Live.Follow(ctx, leased.Feed{
-		Hear: t.reader.HearFeed, Report: t.Report, Release: func() { release(ctx, func() {}) },
+		Hear: t.reader.HearFeed, Report: t.Report,
+		Release: func() {
+			release(ctx, name, func() {})
+			name = text.Random() // that call may arrive late, and must not take the next lease
+		},
 		Follow: func(ctx context.Context, position string) (leased.Update, error) {
+			follower := name
 			renewing.Add(1)
 			return guard.Bounded(ctx, t.guard, "follow the feed", leased.MaxLease, func(ctx context.Context) (leased.Update, error) {
 				defer renewing.Done()
-				u, err := t.feed.Follow(ctx, name, position)
+				u, err := t.feed.Follow(ctx, follower, position)
 				return leased.Update(u), err
 			})
 		},
 	})
 	// Twice: at once, and again after any renewal that was on its way.
-	release(context.Background(), func() {})
-	release(context.Background(), renewing.Wait)
+	release(context.Background(), name, func() {})
+	release(context.Background(), name, renewing.Wait)
 }

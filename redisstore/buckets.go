@@ -10,6 +10,7 @@ import (
 
 const (
 	versionField = "_"
+	maxKeys      = 100 // that one script reads
 	// unsentWait is the longest that a change waits for the feed's shard.
 	unsentWait = 100 * time.Millisecond
 )
@@ -29,15 +30,18 @@ func (s *Store) Get(ctx context.Context, bucket, name string) ([]byte, error) {
 // Read implements [core.Store]. A subject's buckets share a slot, and so are read in order.
 func (s *Store) Read(ctx context.Context, buckets ...string) ([]core.Bucket, error) {
 	var runs []*run
+	slotted := s.slotted.Load()
 	for i, bucket := range buckets {
-		// While a slot migrates, a script with several keys fails if one is missing.
-		if i == 0 || s.slotted.Load() || tagOf(bucket) != tagOf(buckets[i-1]) {
+		// Even in one slot: while that migrates, a script with several keys fails if one is missing.
+		if i == 0 || slotted || i%maxKeys == 0 {
 			runs = append(runs, newRun(getScript, nil))
 		}
 		r := runs[len(runs)-1]
 		r.keys = append(r.keys, s.key(bucket, recordsSuffix))
 	}
-	if err := s.exec(ctx, runs...); err != nil {
+	if err := s.exec(ctx, runs...); !slotted && s.crossed(err) {
+		return s.Read(ctx, buckets...)
+	} else if err != nil {
 		return nil, err
 	}
 	snapshots := make([]core.Bucket, 0, len(buckets))
