@@ -95,7 +95,8 @@ func (m *model) signOut(g *grant) {
 	if !m.down && err == nil {
 		usual = g.end.stillListed()
 	}
-	usual.expect(errors.Is(err, core.ErrRefused) || m.blocked(g.browser) && !g.alone() && err != nil, "after its sign-out, the request of %v ended with %v", g, err)
+	// Another scope may answer 503, even for an end, if the process had yet to hear of it.
+	usual.expect(errors.Is(err, core.ErrRefused) || m.blocked(g.browser) && len(g.holds) > 1 && err != nil, "after its sign-out, the request of %v ended with %v", g, err)
 }
 
 var (

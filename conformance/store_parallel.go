@@ -3,6 +3,7 @@ package conformance
 import (
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/sessions/sessions/core"
 )
@@ -13,7 +14,8 @@ var parallelRules = []rule[*maker]{{
 	name: "Parallel/Contention",
 	says: "Of parallel changes at one version, exactly one is applied, and so is each parallel repeat of it.",
 	check: shelved("The check of the version and the write are two steps.", func(s *shelf) {
-		for round := range 30 {
+		// A narrow gap between the two shows in few rounds, so a quick store gets many.
+		for round, began := 0, time.Now(); round < 30 || round < 3000 && time.Since(began) < time.Second/2; round++ {
 			// A bucket that does not exist has no row to lock.
 			bucket := "b" + strconv.Itoa(round/2)
 			changes, won := make([]core.Change, writers), make([]bool, writers)
