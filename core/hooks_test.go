@@ -14,7 +14,7 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/device"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestLoginStoresWhatItWasTold(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/conformance"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

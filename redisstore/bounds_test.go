@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // sizes returns the bytes that each key takes, and fails if one has no TTL.

@@ -8,7 +8,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/sessions/sessions/conformance"
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 	"github.com/sessions/sessions/redisstore"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestRoundTrips(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/redisstore"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 const year = 365 * 24 * time.Hour

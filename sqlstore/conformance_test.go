@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/conformance"
-	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testing/sqltest"
 	"github.com/sessions/sessions/sqlstore"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testing/sqltest"
 	"github.com/sessions/sessions/sqlstore"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/sqltest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/sqltest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestPostgres(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testing/sqltest"
 	"github.com/sessions/sessions/sqlstore"
 )
 

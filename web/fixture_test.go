@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 	"github.com/sessions/sessions/web"
 )

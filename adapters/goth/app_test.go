@@ -15,7 +15,7 @@ import (
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/conformance"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/omakasehosts"
+	"github.com/sessions/sessions/internal/testing/omakasehosts"
 )
 
 // keepers names all that can keep a session which goth began.

@@ -15,7 +15,7 @@ import (
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	"github.com/sessions/sessions/conformance"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestConformance(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/internal/wire"
 	"github.com/sessions/sessions/memstore"
 )

@@ -10,7 +10,7 @@ import (
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 // tokenizer is an API that takes the tokens of a Kratos, on the index of that Kratos's adapter.

@@ -14,8 +14,8 @@ import (
 
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 	"github.com/sessions/sessions/redisstore"
 )

@@ -20,9 +20,9 @@ import (
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/conformance"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/omakasehosts"
 	"github.com/sessions/sessions/internal/testing/oidctest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/omakasehosts"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

@@ -8,9 +8,9 @@ import (
 	oidcadapter "github.com/sessions/sessions/adapters/oidc"
 	"github.com/sessions/sessions/conformance"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/omakasehosts"
 	"github.com/sessions/sessions/internal/testing/oidctest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/omakasehosts"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // The keepers have suites of their own, so one with cookies and one with tokens is enough.

@@ -13,7 +13,7 @@ import (
 	"github.com/sessions/sessions/conformance"
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/testing/oidctest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 var ada = claims{"sub": "ada", "sid": "s1"}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 const other = "grace@example.com"

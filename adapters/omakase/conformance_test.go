@@ -4,8 +4,8 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/conformance"
-	"github.com/sessions/sessions/internal/omakasehosts"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/omakasehosts"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestConformance(t *testing.T) {

@@ -16,8 +16,8 @@ import (
 
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/omakasehosts"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/omakasehosts"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

@@ -16,8 +16,8 @@ import (
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/conformance"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // installation is one scope's Kratos with every part of the adapter around it.

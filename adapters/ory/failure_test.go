@@ -9,7 +9,7 @@ import (
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 // replay sends a recording through the proxy. Kratos answers for the page that it leads to.

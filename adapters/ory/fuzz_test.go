@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 // Whatever is accepted must fit in a task and come back from the store the same.

@@ -8,7 +8,7 @@ import (
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 func (f *fixture) steppedUp(s kratostest.Session) kratostest.Session {

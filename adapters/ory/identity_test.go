@@ -10,7 +10,7 @@ import (
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 func TestEveryIdentifierJoinsTheHistory(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	oryadapter "github.com/sessions/sessions/adapters/ory"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 // visit sends a request with these header names and values through the middleware.

@@ -16,9 +16,9 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/internal/wire"
 	"github.com/sessions/sessions/redisstore"
 )

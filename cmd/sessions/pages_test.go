@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 func TestPagesAdmitWhomTheyShould(t *testing.T) {

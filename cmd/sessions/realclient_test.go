@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // user is a native app or a browser in front of the real Kratos.

@@ -11,7 +11,7 @@ import (
 	"github.com/oauth2-proxy/mockoidc"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 	"github.com/sessions/sessions/internal/wire"
 )
 

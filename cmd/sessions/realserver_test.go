@@ -10,8 +10,8 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // installation is a real Kratos with serve beside it, and what its trail should have so far.

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func (sh *shell) file(content string) string {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
+	"github.com/sessions/sessions/internal/testing/kratostest"
 )
 
 func TestCommandsKeepTheIndexsSettings(t *testing.T) {

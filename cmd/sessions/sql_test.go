@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/sqltest"
 	"github.com/sessions/sessions/internal/sqlurl"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/sqltest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/sqlstore"
 )
 

@@ -10,8 +10,8 @@ import (
 	"unicode"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/internal/wire"
 )
 

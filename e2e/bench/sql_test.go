@@ -12,8 +12,8 @@ import (
 	"github.com/alexedwards/scs/v2"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/sqltest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/sqltest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/sqlstore"
 )
 

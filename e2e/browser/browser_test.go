@@ -12,7 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 func TestOneBrowserSignsAnotherOut(t *testing.T) {

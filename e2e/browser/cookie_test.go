@@ -12,9 +12,9 @@ import (
 
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/omakasehosts"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/omakasehosts"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 	"github.com/sessions/sessions/web"
 )

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 var (

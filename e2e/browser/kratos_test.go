@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // servePages runs "sessions serve", and returns the URL of its pages.

@@ -15,8 +15,8 @@ import (
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/device"
 	"github.com/sessions/sessions/e2e/internal/rig"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 var million = flag.Bool("million", false, "flood the default budget with a million failures")

@@ -9,8 +9,8 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/e2e/internal/rig"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/redisstore"
 )
 

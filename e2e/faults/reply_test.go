@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 // go-redis runs a script again when its reply is lost, and by then another

@@ -7,8 +7,8 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/e2e/internal/rig"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 // stream opens a connection for a session that is in the process's cache.

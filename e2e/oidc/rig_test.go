@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 func check(t *testing.T, err error) {

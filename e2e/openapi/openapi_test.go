@@ -19,7 +19,7 @@ import (
 	"github.com/getkin/kin-openapi/routers/legacy"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/internal/wire"
 	"github.com/sessions/sessions/memstore"
 	"github.com/sessions/sessions/web"

@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 const processes = 3

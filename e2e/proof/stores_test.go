@@ -14,8 +14,8 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/redistest"
-	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testing/redistest"
+	"github.com/sessions/sessions/internal/testing/sqltest"
 	"github.com/sessions/sessions/redisstore"
 	"github.com/sessions/sessions/sqlstore"
 )

@@ -15,7 +15,7 @@ import (
 
 	gothadapter "github.com/sessions/sessions/adapters/goth"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

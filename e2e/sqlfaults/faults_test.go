@@ -7,7 +7,7 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/e2e/internal/rig"
-	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testing/sqltest"
 )
 
 func TestTheApplicationIsKilled(t *testing.T) {

@@ -19,8 +19,8 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/e2e/internal/rig"
-	"github.com/sessions/sessions/internal/sqltest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/sqltest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/sqlstore"
 )
 

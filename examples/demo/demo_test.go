@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 func TestTwoProcessesShareOneRedis(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestAnIndexInSQLiteOutlastsTheProcess(t *testing.T) {

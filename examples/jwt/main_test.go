@@ -9,7 +9,7 @@ import (
 
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

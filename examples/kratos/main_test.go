@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/kratostest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/testing/oidctest"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/examples/internal/tour"
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 )
 
 func TestOneBrowserSignsAnotherOut(t *testing.T) {

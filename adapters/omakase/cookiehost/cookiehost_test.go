@@ -13,7 +13,7 @@ import (
 
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/testkit"
+	"github.com/sessions/sessions/internal/testing/testkit"
 	"github.com/sessions/sessions/memstore"
 )
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 	"github.com/sessions/sessions/memstore"
 	"github.com/sessions/sessions/redisstore"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/sessions/sessions/core"
-	"github.com/sessions/sessions/internal/sqltest"
+	"github.com/sessions/sessions/internal/testing/sqltest"
 	"github.com/sessions/sessions/sqlstore"
 )
 

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sessions/sessions/internal/redistest"
+	"github.com/sessions/sessions/internal/testing/redistest"
 	"github.com/sessions/sessions/sqlstore"
 )
 
