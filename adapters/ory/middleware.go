@@ -32,7 +32,7 @@ func (a *Adapter) Middleware(next http.Handler) http.Handler {
 		case err == nil:
 			next.ServeHTTP(w, r.WithContext(ctx))
 		case a.opts.Optional && !errors.Is(err, core.ErrUnavailable):
-			next.ServeHTTP(w, r)
+			next.ServeHTTP(w, r.WithContext(core.NewContext(r.Context(), core.Current{}))) // the pages can tell that an adapter saw it
 		default:
 			a.opts.OnRefused(w, r, err)
 		}
