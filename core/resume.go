@@ -126,6 +126,9 @@ func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, 
 	case rec == nil && c.Adoptable, rec != nil && (rec.Overdue(s, now) || rec.Live() && c.AuthTime.After(rec.Covers())):
 		op := t.admission(ctx, r, now)
 		answer, err := t.writer.Do(ctx, c.ID.bucket(), op, writer.Check)
+		if rec == nil && c.Link.set() {
+			t.tendLinks(c.ID.bucket()) // only now does it show whether the links lead anywhere
+		}
 		if result = answer.Result; errors.Is(err, guard.ErrBusy) && result.Accepted {
 			t.writer.Later(c.ID.bucket(), op, queue.Ordinary, "admit "+id)
 		}
