@@ -53,40 +53,52 @@ func (t *Tracker) queueLogin(op rules.Login, entries []links.Entry) {
 func (t *Tracker) fetchLinked(ctx context.Context, c *Credential, now time.Time) (*rules.Record, error) {
 	id := string(c.ID)
 	rec, err := t.reader.Fetch(ctx, id, now)
-	if err != nil || !c.Link.set() || rec == nil && !c.Adoptable || rec != nil && !rec.Live() {
+	if !c.Link.set() || rec == nil && !c.Adoptable || rec != nil && !rec.Live() {
 		return rec, err
 	}
-	if _, done := t.linked.Get(reader.Key(id)); done && rec != nil {
-		return rec, nil
+	if _, done := t.linked.Get(reader.Key(id)); done && (rec != nil || err != nil) {
+		return rec, err
 	}
-	entries := c.Link.entries(cmp.Or(rec, new(c.record(origin{}, now))), time.Time{})
+	entries, end := c.Link.entries(cmp.Or(rec, new(c.record(origin{}, now))), time.Time{}), rules.End{Reason: rules.Upstream, At: now}
+	if rec == nil {
+		end.At = notAfter(cmp.Or(c.AuthTime, now), now) // or it would cover the sign-ins since the logout
+	}
+	if err != nil {
+		t.linkLater(entries, end, queue.Chore) // every request of an outage comes here, and must push out no login
+		return nil, err
+	}
 	ended, err := t.links.Attach(ctx, entries, false)
 	switch {
 	case ended:
-		t.reportOutage(t.endEntries(ctx, entries[:1], rules.End{Reason: rules.Upstream, At: now}, writer.Hook))
+		t.reportOutage(t.endEntries(ctx, entries[:1], end, writer.Hook))
 		return nil, &Refusal{Reason: ReasonUpstream}
 	case err != nil:
-		// The next request may be answered from memory, or go to another process.
-		t.backlog.Add(queue.Item{Class: queue.Ordinary, Key: "link " + id, Run: func(ctx context.Context) error {
-			ended, err := t.links.Attach(ctx, entries, true)
-			if ended {
-				err = t.endEntries(ctx, entries[:1], rules.End{Reason: rules.Upstream, At: t.now()}, writer.Patient)
-			}
-			return err
-		}})
-		if rec == nil {
+		if t.linkLater(entries, end, queue.Ordinary); rec == nil {
 			return nil, err
 		}
 		t.reportOutage(err)
-	case rec == nil:
-		t.tendLinks(c.ID.bucket())
 	}
 	t.linked.Put(reader.Key(id), struct{}{})
 	return rec, nil
 }
 
+// linkLater queues the entries of one session, and its end if a logout has come
+// first. Its next request may be answered from memory, go to another process, or
+// bring a renewed credential that has no link.
+func (t *Tracker) linkLater(entries []links.Entry, end rules.End, class queue.Class) {
+	t.backlog.Add(queue.Item{Class: class, Key: "link " + entries[0].Session, Run: func(ctx context.Context) error {
+		ended, err := t.links.Attach(ctx, entries, true)
+		if ended {
+			return t.endEntries(ctx, entries[:1], end, writer.Patient)
+		} else if err == nil {
+			t.tendLinks(rules.BucketOf(entries[0].Session))
+		}
+		return err
+	}})
+}
+
 // endEntries ends the sessions that entries lead to. Those whose end could not be
-// stored are refused by this process, and queued.
+// stored are refused by this process, and queued unless the caller is patient.
 func (t *Tracker) endEntries(ctx context.Context, entries []links.Entry, end rules.End, mode writer.Mode) (failure error) {
 	bySubject := map[string][]rules.Record{}
 	for _, e := range entries {
@@ -98,10 +110,12 @@ func (t *Tracker) endEntries(ctx context.Context, entries []links.Entry, end rul
 		err := t.enforce(ctx, bucket, op, mode)
 		if failure = cmp.Or(failure, err); err == nil {
 			t.tendLinks(bucket)
-		} else if mode != writer.Patient {
-			for _, s := range sessions {
-				t.reader.End(s.ID, reader.End{Reason: end.Reason})
-			}
+			continue
+		}
+		for _, s := range sessions {
+			t.reader.End(s.ID, reader.End{Reason: end.Reason})
+		}
+		if mode != writer.Patient {
 			t.writer.Later(bucket, op, queue.Vital, "")
 		}
 	}
@@ -119,7 +133,7 @@ func (t *Tracker) enforce(ctx context.Context, bucket string, op rules.Op, mode 
 
 // tendLinks has a subject's links follow their sessions, in the background.
 func (t *Tracker) tendLinks(bucket string) {
-	t.backlog.Add(queue.Item{Class: queue.Ordinary, Key: "links " + bucket, Run: func(ctx context.Context) error {
+	t.backlog.Add(queue.Item{Class: queue.Chore, Key: "links " + bucket, Run: func(ctx context.Context) error {
 		entries, err := t.links.Of(ctx, bucket)
 		if len(entries) == 0 {
 			return err

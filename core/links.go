@@ -100,7 +100,7 @@ func (t *Tracker) EndLinked(ctx context.Context, link Link, key string) error {
 	logout := links.Logout{Key: text.Short("logout", cmp.Or(key, text.Random())), Dated: codec.Stamp(cmp.Or(link.IssuedAt, now)).Truncate(time.Second), Heard: now}
 	end := func(ctx context.Context, mode writer.Mode) error {
 		entries, err := t.links.End(ctx, name, logout, mode == writer.Patient)
-		return errors.Join(err, t.endEntries(ctx, entries, rules.End{Reason: rules.Upstream, At: t.now()}, mode))
+		return errors.Join(err, t.endEntries(ctx, entries, rules.End{Reason: rules.Upstream, At: now}, mode))
 	}
 	err := end(context.WithoutCancel(ctx), writer.Hook)
 	if err != nil {

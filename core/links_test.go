@@ -76,6 +76,13 @@ func (s *hookedStore) ask(bucket string, write bool) error {
 	return nil
 }
 
+func (s *hookedStore) Get(ctx context.Context, bucket, name string) ([]byte, error) {
+	if err := s.ask(bucket, false); err != nil {
+		return nil, err
+	}
+	return s.Store.Get(ctx, bucket, name)
+}
+
 func (s *hookedStore) Read(ctx context.Context, buckets ...string) ([]core.Bucket, error) {
 	if err := s.ask(buckets[0], false); err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package links
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -79,28 +80,32 @@ func (x *Index) attach(e Entry, link, subject *bucket) (ended bool) {
 	return false
 }
 
-// End stores a logout, and returns the entries whose sessions must end.
+// End stores a logout, and returns the entries whose sessions must end. It looks
+// for them even if the logout could not be stored, as a store may still be read.
 func (x *Index) End(ctx context.Context, link string, logout Logout, patient bool) ([]Entry, error) {
-	name := linkPrefix + link
-	if !patient && (x.Guard.SkipsReads(name) || x.Guard.SkipsWrites(name)) {
-		return nil, guard.ErrSkipped
-	}
-	return guard.Run(ctx, x.Guard, name, func(c *guard.Conn) ([]Entry, error) {
-		err := x.update(c, []string{name}, true, func(buckets map[string]*bucket) error {
-			buckets[name].additive = true
-			buckets[name].log(logout)
-			return nil
+	name, failure := linkPrefix+link, guard.ErrSkipped
+	if patient || !x.Guard.SkipsReads(name) && !x.Guard.SkipsWrites(name) {
+		failure = x.Guard.Do(ctx, name, func(c *guard.Conn) error {
+			return x.update(c, []string{name}, true, func(buckets map[string]*bucket) error {
+				buckets[name].additive = true
+				buckets[name].log(logout)
+				return nil
+			})
 		})
-		if err != nil {
-			return nil, err
-		}
+	}
+	if failure != nil && x.Guard.SkipsReads(name) {
+		return nil, failure
+	}
+	entries, err := guard.Run(ctx, x.Guard, name, func(c *guard.Conn) ([]Entry, error) {
 		buckets, err := x.read(c, name)
 		if err != nil {
 			return nil, err
 		}
 		b := buckets[name]
+		b.logouts.add(logout)
 		return slices.DeleteFunc(slices.Collect(maps.Values(b.entries)), func(e Entry) bool { return !b.logouts.covers(e) }), nil
 	})
+	return entries, cmp.Or(failure, err)
 }
 
 // Of returns the entries of a subject's sessions.

@@ -44,11 +44,14 @@ func (op EndLinked) Needs() (needs Needs) {
 
 func (op EndLinked) apply(s *state) (result Result) {
 	for _, stub := range op.Sessions {
-		if s.find(stub.ID) == nil && s.Now.Before(stub.credentialEnd()) {
-			stub.Adopted, stub.CreatedAt = true, op.End.At
-			s.bar(stub, op.End)
+		end := op.End
+		if r := s.find(stub.ID); r != nil {
+			end.At = later(end.At, r.CreatedAt.Add(time.Microsecond)) // a logout that waited may be older than the login
+		} else if s.Now.Before(stub.credentialEnd()) {
+			stub.Adopted, stub.CreatedAt = true, end.At
+			s.bar(stub, end)
 		}
-		result = EndOne{ID: stub.ID, End: op.End}.apply(s)
+		result = EndOne{ID: stub.ID, End: end}.apply(s)
 	}
 	result.Insist = op
 	return result
