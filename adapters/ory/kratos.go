@@ -67,10 +67,11 @@ type problem struct {
 
 // kratosError is a failed call. It has nothing of the body, which may hold secrets.
 type kratosError struct {
-	call    string
-	status  int // zero if there was no answer
-	problem problem
-	cause   error
+	answered bool // with something that could not be read
+	call     string
+	status   int // zero if there was no answer
+	problem  problem
+	cause    error
 }
 
 func (e *kratosError) Error() string {
@@ -158,5 +159,5 @@ func decode[T any](call string, r reply) (value T, err error) {
 }
 
 func malformed(call, what string) error {
-	return &kratosError{call: call, cause: errors.New(clip(what, maxDetail))}
+	return &kratosError{call: call, cause: errors.New(clip(what, maxDetail)), answered: true}
 }

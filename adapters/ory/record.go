@@ -48,7 +48,7 @@ func (a *Adapter) addIdentifiers(ctx context.Context, s *session) error {
 	if whole != nil {
 		s.Identity.Credentials = whole.Credentials
 	}
-	if lasting(err) {
+	if e, ok := errors.AsType[*kratosError](err); lasting(err) || ok && e.answered {
 		return nil
 	}
 	return err
