@@ -118,7 +118,7 @@ func (m *model) compareSession(g *grant, s core.Session) {
 		m.compareOrigin(g, "session", s.Identity, s.UserAgent, s.FirstIP, s.Method)
 		wrongTime.expect(g.began.holds(s.CreatedAt) || g.login == maybe, "the session of %v has a CreatedAt that is %s", g, g.began.miss(s.CreatedAt))
 	}
-	if at := s.AuthenticatedAt; !g.uncertain && !g.authenticated.holds(at) && !(at.IsZero() && s.Adopted && len(g.awaited) == 0) {
+	if at := s.AuthenticatedAt; !g.uncertain && !g.authenticated.holds(at) && (!at.IsZero() || !s.Adopted || len(g.awaited) > 0) {
 		usual := wrongTime
 		if g.last.ID != "" && at.Equal(g.last.AuthenticatedAt) {
 			usual = "A re-authentication is not reported, or names another session."

@@ -198,7 +198,7 @@ func (m *model) timed(b *browser, call func()) span {
 		when.from = time.Now()
 	}
 	call()
-	if b.used = m.clock.now(); m.Within == 0 && !(m.down && m.reports()) {
+	if b.used = m.clock.now(); m.Within == 0 && (!m.down || !m.reports()) {
 		when.to = b.used
 	}
 	return when
@@ -238,7 +238,7 @@ func (m *model) finish(g *grant, e ending) {
 		e.event, e.reasons, e.actor, e.when, e.unseen = maybe, nil, "", span{}, true
 		e.inHost = e.inHost && m.live(g) && m.swept[g.subject.Scope]
 	}
-	if g.held() && !(e.unseen && g.adopted) {
+	if g.held() && (!e.unseen || !g.adopted) {
 		g.keepCopy()
 	}
 	if g.end, g.active = &e, nil; e.event == always && e.when.to.IsZero() {

@@ -115,7 +115,7 @@ func isSecret(value string, public []string) bool {
 // formsOf lists the ways in which a secret gets written, itself first.
 func formsOf(secret string) []string {
 	raw := []byte(secret)
-	forms := []string{secret, url.QueryEscape(secret), hex.EncodeToString(raw), strings.Trim(fmt.Sprint(raw), "[]")}
+	forms := []string{secret, url.QueryEscape(secret), hex.EncodeToString(raw), strings.Trim(fmt.Sprintf("%d", raw), "[]")}
 	whole := raw[:len(raw)/3*3] // what follows changes the last letters
 	forms = append(forms, base64.RawStdEncoding.EncodeToString(whole), base64.RawURLEncoding.EncodeToString(whole))
 	if plain, err := url.QueryUnescape(secret); err == nil {

@@ -75,7 +75,8 @@ func inScope(scope string) string {
 
 // mayEnter is false where a host's own clock would date a new credential before a cut-off.
 func (m *model) mayEnter(u User) bool {
-	return len(m.grants) < maxGrants && !(m.ownClock && m.clock.ahead() > 0 && (m.cutOff[""] || m.cutOff[u.Identity]))
+	behindCutOff := m.ownClock && m.clock.ahead() > 0 && (m.cutOff[""] || m.cutOff[u.Identity])
+	return len(m.grants) < maxGrants && !behindCutOff
 }
 
 // blocked reports whether the browser may meet a 503 on its way to the login route.

@@ -13,7 +13,7 @@ import (
 
 // honoursExpect tries a change that only Change.Expect can admit.
 func honoursExpect(ctx context.Context, store core.Store) (honours bool) {
-	watch(defaultTimeout, func() {
+	_ = watch(defaultTimeout, func() {
 		records := []core.Record{{Name: "x", Data: []byte("1")}}
 		_, _ = store.Write(ctx, core.Change{Bucket: "a", Next: "v1", Put: records, TTL: long, Keep: keepAll}) // a rule reports any error
 		applied, _ := store.Write(ctx, core.Change{Bucket: "a", Version: "v0", Next: "v2", Expect: records, Put: records, TTL: long, Keep: keepAll})

@@ -349,7 +349,7 @@ func TestBrokenStoresFail(t *testing.T) {
 		t.Run(bug, func(t *testing.T) {
 			t.Parallel()
 			r := named(t, storeRules, name)
-			wantBroken(t, r, brokenMaker(bug).run(t, r))
+			_ = wantBroken(t, r, brokenMaker(bug).run(t, r))
 		})
 	}
 }
