@@ -111,9 +111,12 @@ func TestRealKratosMethods(t *testing.T) {
 	t.Log("enrol a passkey, and use it")
 	key := newAuthenticator(k.shell)
 	settings := first.ask(200, http.MethodGet, "/self-service/settings/browser", "")
-	first.visit(http.MethodPost, k.proxy+"/self-service/settings?flow="+settings.ID, url.Values{
+	next := first.visit(http.MethodPost, k.proxy+"/self-service/settings?flow="+settings.ID, url.Values{
 		"csrf_token": {settings.field("csrf_token")}, "method": {"passkey"}, "passkey_settings_register": {key.create(settings.field("passkey_create_data"))},
 	})
+	if next.Path == "/error" {
+		t.Fatal("Kratos refused the passkey")
+	}
 	form := k.newForm()
 	other := newAuthenticator(k.shell)
 	other.id, other.user = key.id, key.user

@@ -40,7 +40,7 @@ func (a *authenticator) credential(client []byte, fields string) string {
 
 // create answers the options of an enrolment, with no attestation.
 func (a *authenticator) create(options string) string {
-	publicKey := gjson.Get(options, "credentialOptions.publicKey")
+	publicKey := gjson.Get(options, "publicKey")
 	a.user = publicKey.Get("user.id").Str
 	id, _ := base64url.DecodeString(a.id)
 	// In CBOR: {kty: OKP, alg: EdDSA, crv: Ed25519, x: the key}, and {fmt: "none", attStmt: {}, authData: the data}.
