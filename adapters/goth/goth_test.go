@@ -10,7 +10,6 @@ import (
 
 	"github.com/markbates/goth"
 	"github.com/markbates/goth/gothic"
-	"github.com/oauth2-proxy/mockoidc"
 
 	gothadapter "github.com/sessions/sessions/adapters/goth"
 	"github.com/sessions/sessions/core"
@@ -20,8 +19,7 @@ const login, failure = core.EventLogin, core.EventFailure
 
 func TestOpenIDConnect(t *testing.T) {
 	eachKeeper(t, func(t *testing.T, v *visit) {
-		provider := useOIDC(t, v.site)
-		provider.QueueUser(&mockoidc.MockUser{Subject: "1", Email: "ada@example.com"})
+		useOIDC(t, v.site)
 		v.load("/user/auth/openid-connect", "", http.StatusOK)
 		session := v.signedIn("openid-connect")
 		if e := v.trail(login); e.Method != session.Method || e.Session != session.ID {

@@ -3,20 +3,21 @@ package gothadapter_test
 import (
 	"crypto/rand"
 	"fmt"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/gorilla/sessions"
 	"github.com/markbates/goth"
 	"github.com/markbates/goth/gothic"
 	"github.com/markbates/goth/providers/github"
 	"github.com/markbates/goth/providers/openidConnect"
-	"github.com/oauth2-proxy/mockoidc"
+
+	"github.com/sessions/sessions/internal/testing/oidctest"
 )
 
 // use sets goth's globals for one test, as the application does at start-up.
@@ -31,15 +32,9 @@ func use(t *testing.T, provider goth.Provider) {
 }
 
 // useOIDC registers goth's OpenID Connect provider, as "openid-connect".
-func useOIDC(t *testing.T, site string) *mockoidc.MockOIDC {
-	server := must(mockoidc.NewServer(nil))(t)
-	if err := server.Start(must(net.Listen("tcp", "127.0.0.1:0"))(t), nil); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = server.Shutdown() })
-	callback := site + "/user/auth/openid-connect/callback"
-	use(t, must(openidConnect.New(server.ClientID, server.ClientSecret, callback, server.DiscoveryEndpoint(), "email"))(t))
-	return server
+func useOIDC(t *testing.T, site string) {
+	discovery := oidctest.Start(t, time.Now).URL + "/.well-known/openid-configuration"
+	use(t, must(openidConnect.New(oidctest.ClientID, "secret", site+"/user/auth/openid-connect/callback", discovery, "email"))(t))
 }
 
 // plainOAuth is an OAuth 2 server whose codes work once.

@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"strconv"
 	"testing"
 	"time"
 
-	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
-	"github.com/oauth2-proxy/mockoidc"
 
 	jwtadapter "github.com/sessions/sessions/adapters/jwt"
 	"github.com/sessions/sessions/core"
@@ -104,22 +101,6 @@ func TestTokenStreamPushesOutNoDevice(t *testing.T) {
 	p.events(core.EventExpired, 0)
 	p.refresh(laptop.RefreshToken)
 	p.refresh(phone.RefreshToken)
-}
-
-func TestJWKS(t *testing.T) {
-	issuer := must(mockoidc.NewServer(rsaKey(t)))(t)
-	server := httptest.NewServer(http.HandlerFunc(issuer.JWKS))
-	defer server.Close()
-	jwks := must(keyfunc.NewDefaultCtx(t.Context(), []string{server.URL}))(t)
-
-	p := start(t, jwtadapter.Options{Keyfunc: jwks.Keyfunc, Algorithms: []string{"RS256"}})
-	foreign := must(issuer.Keypair.SignJWT(p.claimsWith(jwt.MapClaims{"iss": server.URL, "sid": "s1"})))(t)
-	id := p.accepts(foreign)
-	own := p.login("ada")
-	p.sessions(2)
-	p.revoke(id)
-	p.refuses(foreign, "user_revoked")
-	p.accepts(own.AccessToken)
 }
 
 func TestKeyfuncBesideOwnKeys(t *testing.T) {

@@ -7,11 +7,11 @@ import (
 	"net/url"
 	"strings"
 	"testing"
-
-	"github.com/oauth2-proxy/mockoidc"
+	"time"
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/testing/kratostest"
+	"github.com/sessions/sessions/internal/testing/oidctest"
 	"github.com/sessions/sessions/internal/wire"
 )
 
@@ -77,16 +77,11 @@ func (k *installation) wantLatest(method wire.Method, identity string) wire.Even
 }
 
 func TestRealKratosMethods(t *testing.T) {
-	provider, err := mockoidc.Run()
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = provider.Shutdown() }()
-	provider.ClientID, provider.ClientSecret = "site", "FAKE-secret"
+	provider := oidctest.Start(t, time.Now)
 	k := install(t, "--blocking=false", map[string]string{
-		"ISSUER": provider.Issuer(), "VERIFY": "true", "PASSWORD_HOOKS": "{hook: require_verified_address}",
+		"ISSUER": provider.URL, "VERIFY": "true", "PASSWORD_HOOKS": "{hook: require_verified_address}",
 	}, "--trusted-proxies", "127.0.0.1")
-	jane, asIs := mockoidc.DefaultUser().Email, func(url.Values) {}
+	jane, asIs := oidctest.Email, func(url.Values) {}
 	acme, passkey := wire.Method{Method: core.MethodOAuth, Provider: "acme"}, wire.Method{Method: core.MethodPasskey}
 
 	t.Log("register and sign in through a provider, from a private address")

@@ -20,7 +20,7 @@ selfservice:
       enabled: true
       config:
         providers:
-          - {id: acme, provider: generic, issuer_url: "$ISSUER", client_id: site, client_secret: FAKE-secret, scope: [openid, email], mapper_url: "$MAPPER"}
+          - {id: acme, provider: generic, issuer_url: "$ISSUER", client_id: app, client_secret: FAKE-secret, scope: [openid, email], mapper_url: "$MAPPER"}
   flows:
     error: {ui_url: "http://127.0.0.1/error"}
     login:

@@ -24,6 +24,9 @@ const (
 	LogoutEvent = "http://schemas.openid.net/event/backchannel-logout"
 )
 
+// Email is the address of whoever visits the provider's own sign-in page.
+const Email = "ada@example.com"
+
 // Key signs for every provider, as making one is slow.
 var Key = sync.OnceValue(func() *rsa.PrivateKey {
 	key, err := rsa.GenerateKey(rand.Reader, 1024)
@@ -83,6 +86,10 @@ func Start(t testing.TB, now func() time.Time) *Provider {
 			return map[string]any{"error": "invalid_grant", "error_description": "no such code as " + r.FormValue("code")}
 		}
 		return map[string]any{"access_token": rand.Text(), "token_type": "Bearer", "expires_in": 3600, "id_token": token}
+	})
+	mux.HandleFunc("GET /auth", func(w http.ResponseWriter, r *http.Request) {
+		back := p.Approve(r.URL.String(), jwt.MapClaims{"sub": "1", "email": Email, "email_verified": true})
+		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+back.Encode(), http.StatusFound)
 	})
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
