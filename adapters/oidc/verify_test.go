@@ -159,6 +159,7 @@ func TestKeyfunc(t *testing.T) {
 
 func TestKeysFollowTheIssuer(t *testing.T) {
 	w := newWorld(t, "cookie", with(func(is *oidcadapter.Issuer) { is.Algorithms = []string{"RS256", "ES256"} }))
+	w.idp.OddKey.Store(true)
 	next, published := newKey(t, "k2")
 	byNext := func(id string) string {
 		return w.idp.SignWith(jwt.SigningMethodES256, next, claims{"kid": id}, w.idp.LogoutClaims(ada))

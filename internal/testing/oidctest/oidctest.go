@@ -41,6 +41,7 @@ type Provider struct {
 	URL     string
 	Fetches atomic.Int64 // of its keys
 	Down    atomic.Bool
+	OddKey  atomic.Bool // it also publishes a key of an unknown type
 	Slash   atomic.Bool // its discovery document gives its URL with a final slash
 
 	t      testing.TB
@@ -74,7 +75,10 @@ func Start(t testing.TB, now func() time.Time) *Provider {
 	})
 	serve("GET /keys", func(*http.Request) map[string]any {
 		p.Fetches.Add(1)
-		keys := []any{map[string]string{"kty": "not-yet-invented"}}
+		var keys []any
+		if p.OddKey.Load() {
+			keys = append(keys, map[string]string{"kty": "not-yet-invented"})
+		}
 		for _, key := range *p.keys.Load() {
 			keys = append(keys, key)
 		}
