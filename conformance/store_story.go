@@ -96,6 +96,9 @@ func (s *shelf) randomChange(d dice, bucket string, batch []core.Change) core.Ch
 	}
 	for range among(d, []int{0, 0, 1, 2}) {
 		name := among(d, recordNames)
+		if len(c.Expect) > 0 && c.Expect[0].Name == name {
+			continue
+		}
 		held := s.bucket(bucket).records[name]
 		c.Expect = append(c.Expect, core.Record{Name: name, Data: slices.Clone(among(d, [][]byte{held, held[:(len(held)+1)/2], nil, []byte("10"), held[len(held)/2:]}))})
 	}
