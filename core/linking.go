@@ -47,6 +47,12 @@ func (t *Tracker) queueLogin(op rules.Login, entries []links.Entry) {
 	}})
 }
 
+// predates reports whether a linked credential is of an earlier authentication than
+// its session. Where an issuer uses a name again, a logout may lie between the two.
+func (c *Credential) predates(r *rules.Record) bool {
+	return !c.AuthTime.IsZero() && c.AuthTime.Before(r.AuthTime) && c.Link.set()
+}
+
 // fetchLinked reads a credential's record. It links one that is about to be
 // adopted, and one that this process sees for the first time: whoever stored that
 // may have known no links.
@@ -55,6 +61,13 @@ func (t *Tracker) fetchLinked(ctx context.Context, c *Credential, now time.Time)
 	rec, err := t.reader.Fetch(ctx, id, now)
 	if !c.Link.set() || rec == nil && !c.Adoptable || rec != nil && !rec.Live() {
 		return rec, err
+	}
+	if rec != nil && c.predates(rec) {
+		if ended, err := t.links.Ended(ctx, c.Link.entries(rec, time.Time{})); err != nil {
+			return nil, err
+		} else if ended {
+			return nil, &Refusal{Reason: ReasonUpstream}
+		}
 	}
 	if _, done := t.linked.Get(reader.Key(id)); done && (rec != nil || err != nil) {
 		return rec, err

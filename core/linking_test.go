@@ -2,6 +2,7 @@ package core_test
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -85,6 +86,33 @@ func TestUnseenLinkedTokenSparesALaterSignIn(t *testing.T) {
 		f.refuses(old, core.ReasonUpstream)
 		f.refuses(between, core.ReasonUpstream)
 		f.accepts(again)
+	}
+}
+
+func TestALaterSignInDoesNotCarryAnEndedToken(t *testing.T) {
+	for name, names := range map[string][2]string{"by sign-in": {"s", ""}, "by user": {"", "u"}} {
+		for _, late := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", late ", late), func(t *testing.T) {
+				f, _ := hooked(t)
+				old := signedInAt(f.Now())
+				f.Advance(time.Minute)
+				logout := f.link(names[0], names[1])
+				if !late {
+					f.must(f.EndLinked(ctx, logout, ""))
+				}
+				f.Advance(time.Minute)
+				again := signedInAt(f.Now())
+				f.accepts(again)
+				if late {
+					f.must(f.EndLinked(ctx, logout, ""))
+				}
+				for _, f := range []*fixture{f, f.peer()} {
+					f.refuses(old, core.ReasonUpstream)
+					f.accepts(again)
+					f.refuses(old, core.ReasonUpstream)
+				}
+			})
+		}
 	}
 }
 

@@ -156,7 +156,10 @@ func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, 
 func (t *Tracker) cached(ctx context.Context, r *Resume, real, now time.Time) *rules.Record {
 	c := &r.Credential
 	hit, ticket := t.reader.Cached(string(c.ID), rules.Subject(c.Subject), real)
-	if hit == nil || !now.Before(hit.Deadline) || !c.AuthTime.IsZero() && c.AuthTime.After(hit.Record.Covers()) {
+	if hit == nil || !now.Before(hit.Deadline) {
+		return nil
+	}
+	if !c.AuthTime.IsZero() && (c.AuthTime.After(hit.Record.Covers()) || c.predates(&hit.Record)) {
 		return nil
 	}
 	if t.touchDue(&hit.Record, r, now) {

@@ -80,6 +80,18 @@ func (x *Index) attach(e Entry, link, subject *bucket) (ended bool) {
 	return false
 }
 
+// Ended reports whether a logout covers one of the entries, and stores nothing.
+func (x *Index) Ended(ctx context.Context, entries []Entry) (bool, error) {
+	names := homesOf(entries)
+	if x.Guard.SkipsReads(names...) {
+		return false, guard.ErrSkipped
+	}
+	return guard.Run(ctx, x.Guard, names[0], func(c *guard.Conn) (bool, error) {
+		buckets, err := x.read(c, names...)
+		return err == nil && slices.ContainsFunc(entries, func(e Entry) bool { return buckets[linkPrefix+e.Link].logouts.covers(e) }), err
+	})
+}
+
 // End stores a logout, and returns the entries whose sessions must end. It looks
 // for them even if the logout could not be stored, as a store may still be read.
 func (x *Index) End(ctx context.Context, link string, logout Logout, patient bool) ([]Entry, error) {
