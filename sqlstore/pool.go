@@ -5,7 +5,7 @@ import (
 	"database/sql"
 	"strings"
 	"sync"
-	"sync/atomic"
+	"time"
 )
 
 // pool is the store's share of the application's connections. Few of its calls
@@ -19,7 +19,6 @@ type pool struct {
 	reads      lane     // for requests
 	chores     lane     // trails, failures, jobs and sweeps
 	statements sync.Map // as written → *statement
-	connecting atomic.Bool
 }
 
 // statement is prepared for SQLite only. A driver for PostgreSQL has its own
@@ -66,18 +65,15 @@ func (p *pool) statement(ctx context.Context, text string) (st *statement, err e
 	return known.(*statement), nil
 }
 
-// reconnect leaves an open connection in the pool. A deadline costs the call its
-// connection, so where connecting takes longer than a call may, none would get one again.
-func (p *pool) reconnect() {
-	if p.dialect != Postgres || !p.connecting.CompareAndSwap(false, true) {
-		return
+// outlast returns a context that ends a grace after ctx does. A driver closes the
+// connection of a statement that it gives up, so if every missed deadline did
+// that, a database that is slow would have to start a backend for each call.
+func (p *pool) outlast(ctx context.Context) (context.Context, context.CancelFunc) {
+	const grace = 3 * time.Second
+	if deadline, ok := ctx.Deadline(); ok && p.dialect == Postgres {
+		return context.WithDeadline(context.WithoutCancel(ctx), deadline.Add(grace))
 	}
-	go func() {
-		defer p.connecting.Store(false)
-		ctx, cancel := context.WithTimeout(context.Background(), setupTimeout)
-		defer cancel()
-		_ = p.db.PingContext(ctx) // the next call tells
-	}()
+	return ctx, func() {}
 }
 
 // lane lets calls have a share of the pool, in the order in which they came.
@@ -88,9 +84,17 @@ type lane struct {
 }
 
 // try runs f in its turn, and again after errors that pass. Without a lane it does not wait.
-func (p *pool) try(ctx context.Context, l *lane, f func() error) error {
+func (p *pool) try(ctx context.Context, l *lane, f func(context.Context) error) error {
+	once := func() error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		ctx, cancel := p.outlast(ctx)
+		defer cancel()
+		return f(ctx)
+	}
 	if l == nil {
-		return persist(ctx, f)
+		return persist(ctx, once)
 	}
 	l.sized.Do(func() {
 		width := l.most
@@ -102,7 +106,7 @@ func (p *pool) try(ctx context.Context, l *lane, f func() error) error {
 	select {
 	case l.slots <- struct{}{}:
 		defer func() { <-l.slots }()
-		return persist(ctx, f)
+		return persist(ctx, once)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -110,7 +114,7 @@ func (p *pool) try(ctx context.Context, l *lane, f func() error) error {
 
 // query returns the rows of one statement.
 func query[T any](ctx context.Context, p *pool, l *lane, scan func(*sql.Rows) (T, error), text string, args ...any) (all []T, err error) {
-	err = p.try(ctx, l, func() error {
+	err = p.try(ctx, l, func(ctx context.Context) error {
 		st, err := p.statement(ctx, text)
 		if err != nil {
 			return err

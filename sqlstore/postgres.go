@@ -32,7 +32,7 @@ func (e *postgres) exec(ctx context.Context, l *lane, text string, args ...any) 
 	if err != nil {
 		return 0, err
 	}
-	err = e.try(ctx, l, func() error {
+	err = e.try(ctx, l, func(ctx context.Context) error {
 		result, err := e.db.ExecContext(ctx, st.text, args...)
 		if err == nil {
 			changed, err = result.RowsAffected()

@@ -9,7 +9,6 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/testing/sqltest"
-	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestPostgres(t *testing.T) {
@@ -59,17 +58,26 @@ func TestPostgres(t *testing.T) {
 		}
 	})
 
-	t.Run("connecting may take longer than a call", func(t *testing.T) {
-		ix := newIndex(t, server.With("post_auth_delay=1"))
+	t.Run("a missed deadline costs no connection", func(t *testing.T) {
+		ix := newIndex(t, server.Database)
+		ix.db.SetMaxOpenConns(1)
 		ix.apply(creating(1))
-		ix.db.SetMaxIdleConns(0) // closes them
-		ix.db.SetMaxIdleConns(2)
-		testkit.Eventually(t, "a read is in time", func() bool {
-			hasty, cancel := context.WithTimeout(ctx, 500*time.Millisecond)
-			defer cancel()
-			_, err := ix.Get(hasty, "b1", "x")
-			return err == nil
-		})
+		backend := func() (pid int) {
+			must(t, ix.db.QueryRow("SELECT pg_backend_pid()").Scan(&pid))
+			return pid
+		}
+		before := backend()
+		blocker, err := ix.database.Open(t).Begin()
+		must(t, err)
+		_, err = blocker.Exec("LOCK " + ix.table("records"))
+		must(t, err)
+		hasty, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
+		defer cancel()
+		context.AfterFunc(hasty, func() { _ = blocker.Rollback() })
+		_, _ = ix.Get(hasty, "b1", "x") // in time or not
+		if after := backend(); after != before {
+			t.Errorf("the backend was %d, and is %d", before, after)
+		}
 	})
 
 	t.Run("a crash keeps a revocation and breaks the feed", func(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -132,9 +131,6 @@ func call[T any](ctx context.Context, s *Store, f func() (T, error)) (value T, e
 	}
 	if noTable(err) {
 		s.ready.Store(false) // the database has been emptied
-	}
-	if errors.Is(err, context.DeadlineExceeded) {
-		s.pool.reconnect()
 	}
 	var none T
 	return none, fmt.Errorf("sqlstore: %w", err)

@@ -5,7 +5,6 @@ package proof
 import (
 	"context"
 	"database/sql"
-	"flag"
 	"os"
 	"os/signal"
 	"syscall"
@@ -20,8 +19,6 @@ import (
 	"github.com/sessions/sessions/redisstore"
 	"github.com/sessions/sessions/sqlstore"
 )
-
-var postgres = flag.Bool("postgres", false, "run the proof on PostgreSQL too")
 
 // way is how a worker reaches the store: by Redis's address, or as a database.
 type way struct {
@@ -45,9 +42,6 @@ var deployments = map[string]func(*testing.T) deployment{
 		}, faults}
 	},
 	"postgres": func(t *testing.T) deployment {
-		if !*postgres {
-			t.Skip("PostgreSQL does not keep up with this load on two cores, as docs/sql.md says; pass -postgres")
-		}
 		server := sqltest.StartPostgres(t)
 		return deployment{func() (way, *redistest.Proxy) {
 			proxy := redistest.NewProxy(t, server.Addr)
