@@ -72,8 +72,12 @@ var parallelRules = []rule[*maker]{{
 	}),
 }, {
 	name: "Parallel/ReadOrder",
-	says: "In one read, a bucket whose name extends an earlier one's is not the older.",
+	says: "Where ReadsInOrder says so, no snapshot of a read is older than one before it.",
 	check: shelved("The buckets of a batch are read in parallel, or in another order.", func(s *shelf) {
+		store, claims := s.Store.(interface{ ReadsInOrder() bool })
+		if s.read("a", "a-b"); !claims || !store.ReadsInOrder() { // a store may learn from a read that it has several servers
+			return
+		}
 		writer := spawn(func() {
 			for n := range 100 {
 				s.write(s.change("a-b", "n", strconv.Itoa(100+n)))

@@ -30,6 +30,7 @@ var brokenStores = map[string]string{
 	"stops a batch at a conflict":            "Buckets/Versions",
 	"checks and writes in two steps":         "Parallel/Contention",
 	"reads the version and records apart":    "Parallel/Snapshot",
+	"reads the last bucket first":            "Parallel/ReadOrder",
 	"ignores the TTL":                        "Expiry",
 	"lists only the first page":              "Scale/Buckets",
 	"returns the oldest entry first":         "Trail/Queries",
@@ -108,6 +109,11 @@ func (s *brokenStore) Read(ctx context.Context, names ...string) ([]core.Bucket,
 		time.Sleep(time.Millisecond) // a round trip
 		later, _ := s.Store.Read(ctx, names...)
 		buckets[0].Records = later[0].Records
+	}
+	if s.bug == "reads the last bucket first" && len(names) > 1 {
+		time.Sleep(time.Millisecond)
+		first, _ := s.Store.Read(ctx, names[0])
+		buckets[0] = first[0]
 	}
 	return buckets, err
 }

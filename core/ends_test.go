@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -129,4 +130,30 @@ func TestCutOffsOfOneSubjectAreOneTask(t *testing.T) {
 		run(revokeAll, 1) // a cut-off during the sweep needs another
 		run(func() error { return nil }, 0)
 	})
+}
+
+// backwards reads the first bucket last, as the contract allows.
+type backwards struct {
+	core.Store
+	between func()
+}
+
+func (s *backwards) Read(ctx context.Context, names ...string) ([]core.Bucket, error) {
+	buckets, err := s.Store.Read(ctx, names...)
+	if err != nil || len(names) < 2 {
+		return buckets, err
+	}
+	s.between()
+	first, err := s.Store.Read(ctx, names[0])
+	return append(first, buckets[1:]...), err
+}
+
+func TestAnEndHoldsWhileItMovesToTheArchive(t *testing.T) {
+	f, old := inMemory(t, core.Options{}), credential(ada, "old")
+	f.login(ada, "old")
+	f.must(f.Logout(ctx, core.Logout{Credential: old}))
+	store := &backwards{Store: f.store, between: sync.OnceFunc(func() { f.signInAndOut(20) })}
+	if _, err := testkit.Tracker(t, store, f.opts).Login(ctx, core.Login{Credential: old}); !errors.Is(err, core.ErrRefused) {
+		t.Errorf("a repeated login = %v; want a refusal", err)
+	}
 }

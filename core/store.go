@@ -23,11 +23,11 @@ import (
 //	Shard(bucket string) string              // one shard's outage is not taken for another's; must not block
 //	Time(context.Context) (time.Time, error) // a process whose clock is far from it is reported
 //	Lease() time.Duration                    // processes whose feeds differ in it are reported
+//	ReadsInOrder() bool                      // in a Read, no snapshot is older than one before it; saves a round trip
 type Store interface {
 	// Get returns one record, or nil.
 	Get(ctx context.Context, bucket, name string) ([]byte, error)
-	// Read returns one snapshot for each name, in order. Where a name is an
-	// earlier one with a dash and more behind it, its snapshot is not the older.
+	// Read returns one snapshot for each name, in order.
 	Read(ctx context.Context, buckets ...string) ([]Bucket, error)
 	// Write applies each change atomically if its bucket is still at
 	// Change.Version, and reports which took effect. A bucket that is already
@@ -89,7 +89,7 @@ type Change struct {
 	// Expect is optional for a store; one that ignores it lets a busy subject
 	// delay its own revocation. If it is set, it takes the place of Version: apply
 	// the change if each record that it names begins with its Data, or is missing
-	// where Data is empty. Such a change never shortens the bucket's TTL.
+	// where Data is empty. No name comes twice. Such a change never shortens the bucket's TTL.
 	Expect []Record
 	// Note is optional for a [Feed]; see Update.Whole. If the change is applied,
 	// followers get the note within 30 seconds, even if the caller dies at once.

@@ -85,6 +85,9 @@ func (t *Tracker) assemble(store Store) {
 	if sharded, ok := store.(interface{ Shard(bucket string) string }); ok {
 		guarded.Shard = sharded.Shard
 	}
+	if ordered, ok := store.(interface{ ReadsInOrder() bool }); ok {
+		guarded.ReadsInOrder = ordered.ReadsInOrder
+	}
 	guarded.Observe = func(ctx context.Context, call string, took time.Duration, failed bool) {
 		t.observe(ctx, Measurement{Kind: MeasuredStoreCall, Label: call, Duration: took, Failed: failed})
 	}

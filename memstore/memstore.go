@@ -81,6 +81,9 @@ func (s *Store) Read(_ context.Context, buckets ...string) ([]core.Bucket, error
 	return snapshots, nil
 }
 
+// ReadsInOrder reports true: a Read is of one moment.
+func (*Store) ReadsInOrder() bool { return true }
+
 // Write implements [core.Store].
 func (s *Store) Write(_ context.Context, changes ...core.Change) ([]bool, error) {
 	s.mu.Lock()

@@ -53,6 +53,9 @@ func (s *Store) Read(ctx context.Context, buckets ...string) ([]core.Bucket, err
 	return snapshots, nil
 }
 
+// ReadsInOrder reports whether one server answers a Read, as in a Cluster several may.
+func (s *Store) ReadsInOrder() bool { return !s.slotted.Load() }
+
 func bucketOf(fields reply) (b core.Bucket) {
 	for f := 0; f < len(fields); f += 2 {
 		if name, value := fields.text(f), fields.text(f+1); name == versionField {

@@ -33,7 +33,10 @@ func scanRecord(rows *sql.Rows) (r recordRow, err error) {
 	return r, err
 }
 
-// Read implements [core.Store]. It is one statement, so all its snapshots are of one moment.
+// ReadsInOrder reports true: a Read is one statement, and so of one moment.
+func (*Store) ReadsInOrder() bool { return true }
+
+// Read implements [core.Store].
 func (s *Store) Read(ctx context.Context, buckets ...string) ([]core.Bucket, error) {
 	if len(buckets) == 0 {
 		return nil, nil

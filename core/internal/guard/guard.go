@@ -42,8 +42,10 @@ type Config struct {
 	Store   Store
 	Timeout time.Duration
 	// Shard names the part of the store that has a bucket. It is nil if the store is all one.
-	Shard   func(bucket string) string
-	Observe func(ctx context.Context, call string, took time.Duration, failed bool)
+	Shard func(bucket string) string
+	// ReadsInOrder is nil if the store does not say.
+	ReadsInOrder func() bool
+	Observe      func(ctx context.Context, call string, took time.Duration, failed bool)
 }
 
 // Guard is a store whose calls end in time.

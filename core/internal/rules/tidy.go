@@ -60,6 +60,9 @@ func (s *state) surplus() (records []*Record) {
 	return append(oldest(recent, maxRecent), oldest(guarded, maxGuarded)...)
 }
 
+// MayHaveArchived reports whether a bucket has as many records as stay when its surplus goes.
+func MayHaveArchived(records []Stored) bool { return len(records) >= maxRecent/2 }
+
 // weight is what is at stake if an ended record is lost.
 type weight int
 

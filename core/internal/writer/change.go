@@ -41,12 +41,18 @@ func (w *Writer) load(c *guard.Conn, current *settings.Current, bucket string, n
 		return s, err
 	}
 	s.fill(read[0], current, w.Now())
-	s.Pages = make(map[string][]rules.Stored, len(needs.Pages))
-	for i, page := range needs.Pages {
-		s.Pages[page] = read[1+i].Records
-	}
 	if needs.Global {
 		s.Global = read[len(read)-1].Records
+	}
+	pages, inOrder := read[1:], w.Guard.ReadsInOrder != nil && w.Guard.ReadsInOrder()
+	if !inOrder && len(needs.Pages) > 0 && rules.MayHaveArchived(s.Records) {
+		if pages, err = c.Read(needs.Pages...); err != nil {
+			return s, err
+		}
+	}
+	s.Pages = make(map[string][]rules.Stored, len(needs.Pages))
+	for i, page := range needs.Pages {
+		s.Pages[page] = pages[i].Records
 	}
 	return s, nil
 }
