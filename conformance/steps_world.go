@@ -28,9 +28,13 @@ func (m *model) mend() {
 	m.mendStore()
 	m.down, m.downFor, m.flooded = false, 0, false
 	for _, g := range m.grants {
-		if g.end != nil {
-			g.end.queued = false
+		if g.end == nil {
+			continue
 		}
+		if g.end.queued && m.doubtful(g) {
+			g.end.reasons, g.end.event = nil, maybe // another process may have seen it expire first
+		}
+		g.end.queued = false
 	}
 }
 
