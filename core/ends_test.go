@@ -157,3 +157,18 @@ func TestAnEndHoldsWhileItMovesToTheArchive(t *testing.T) {
 		t.Errorf("a repeated login = %v; want a refusal", err)
 	}
 }
+
+func TestALogoutThatWaitedPastTheExpiryIsStillALogout(t *testing.T) {
+	f, store := hooked(t)
+	c := credential(ada, "phone")
+	c.ExpiresAt = f.Now().Add(time.Hour)
+	f.loginWith(core.Login{Credential: c})
+	store.set(func(string, bool) error { return errors.New("down") })
+	if err := f.Logout(ctx, core.Logout{Credential: c}); !errors.Is(err, core.ErrUnavailable) {
+		t.Fatalf("Logout = %v; want ErrUnavailable", err)
+	}
+	f.Advance(2 * time.Hour)
+	store.set(nil)
+	f.must(f.Flush(ctx))
+	f.trail(core.Query{Subject: ada}, core.EventLogout, core.EventLogin)
+}

@@ -18,7 +18,7 @@ func (op Admit) Needs() Needs {
 	return Needs{Global: op.Adoptable, Pages: []string{PageOf(op.Fresh.ID)}}
 }
 
-func (op Admit) prolong(s *state) {
+func (op Admit) beforeExpiry(s *state) {
 	f := &op.Fresh
 	r := s.held(f.ID)
 	if r == nil || !r.Live() {

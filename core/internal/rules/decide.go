@@ -92,15 +92,15 @@ func (o *Outcome) Empty() bool {
 func Decide(in Input, ops ...Op) ([]Result, Outcome) {
 	s := open(in)
 	if !in.Bare {
-		// What shows that a session is in use comes before anything is judged to have expired.
+		// What shows that a session is in use, or has ended, comes before anything is judged to have expired.
 		for _, seen := range in.Touches {
 			if r := s.held(seen.ID); r != nil {
 				seen.Apply(r, in.Settings)
 			}
 		}
 		for _, op := range ops {
-			if op, ok := op.(interface{ prolong(*state) }); ok {
-				op.prolong(s)
+			if op, ok := op.(interface{ beforeExpiry(*state) }); ok {
+				op.beforeExpiry(s)
 			}
 		}
 		if len(ops) > 0 {

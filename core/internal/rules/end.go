@@ -23,6 +23,13 @@ func (op EndOne) Needs() Needs {
 	return Needs{Global: op.Unknown != nil, Pages: []string{PageOf(op.ID)}}
 }
 
+// beforeExpiry keeps an end that has waited from being recorded as the expiry that came after it.
+func (op EndOne) beforeExpiry(s *state) {
+	if r := s.held(op.ID); r != nil && r.Live() && r.Overdue(s.Settings, s.Now) && op.End.At.Before(r.Deadline(s.Settings)) && !op.AuthTime.After(r.Covers()) {
+		s.end(r, op.End)
+	}
+}
+
 func (op EndOne) apply(s *state) Result {
 	r := s.find(op.ID)
 	for r != nil && !r.Live() && op.AuthTime.After(r.Covers()) {

@@ -28,7 +28,7 @@ func (l Login) Needs() Needs {
 	return Needs{Global: l.vetted(), Pages: []string{PageOf(l.Fresh.ID)}}
 }
 
-func (l Login) prolong(s *state) {
+func (l Login) beforeExpiry(s *state) {
 	if r := s.held(l.Fresh.ID); r != nil && r.Live() && l.Reauth {
 		r.extend(l.Fresh.ExpiresAt)
 	}
