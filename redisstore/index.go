@@ -14,6 +14,9 @@ func (s *Store) index(ctx context.Context, changes []core.Change, writes []*run,
 	for i, c := range changes {
 		result := writes[i].array()
 		added, dropped := result.array(1), result.array(2)
+		if result.number(0) != 1 {
+			c.Keep.Oldest = core.EntryID{} // its retention may be out of date, and must trim nothing
+		}
 		erasing := c.EraseTrail && len(dropped) > 0
 		if erasing || slotted && len(added)+len(dropped) > 0 {
 			runs = append(runs, indexRun(s.shardKey(c.Bucket), c, added, dropped))
