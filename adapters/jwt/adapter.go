@@ -32,6 +32,7 @@ type Options struct {
 	// Scope is the scope of every subject. The default is core.DefaultScope.
 	Scope string
 	// SubjectClaim names the string or number that identifies the user. The default is "sub".
+	// If no claim has the very name, dots in it lead into objects, as in "account.id".
 	SubjectClaim string
 	// SessionClaims names claims that stay the same in all the tokens of one
 	// sign-in at another issuer. The first that a token has counts, and after
@@ -76,8 +77,12 @@ type Options struct {
 	// token in the header. The application sets and clears it.
 	Cookie string
 	// Optional makes the middleware pass on, as anonymous, a request that has no
-	// token or has a refused one in its cookie.
+	// token or has a refused one in its cookie. If that token's session has ended,
+	// the cookie is taken out of the request.
 	Optional bool
+	// Skip names requests that the middleware passes on unchecked, such as those
+	// to log in and out, where it wraps a whole router.
+	Skip func(*http.Request) bool
 }
 
 // Adapter issues, checks and ends token sessions. It is safe for concurrent use.

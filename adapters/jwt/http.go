@@ -8,6 +8,7 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/sessions/sessions/adapters/internal/cookies"
 	"github.com/sessions/sessions/core"
 )
 
@@ -15,12 +16,19 @@ import (
 // session, and answers the others as RFC 6750 says; see [Adapter.WriteError].
 func (a *Adapter) Middleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, err := a.Authenticate(r.Context(), core.ClientOf(r))
+		if a.opts.Skip != nil && a.opts.Skip(r) {
+			next.ServeHTTP(w, r)
+			return
+		}
+		ctx, ended, err := a.authenticate(r.Context(), core.ClientOf(r))
 		if err != nil {
 			a.WriteError(w, err)
 			return
 		}
-		next.ServeHTTP(w, r.WithContext(ctx))
+		if r = r.WithContext(ctx); ended {
+			r.Header = cookies.Without(r.Header, a.opts.Cookie) // or the application's own check would accept it
+		}
+		next.ServeHTTP(w, r)
 	})
 }
 
@@ -28,15 +36,29 @@ func (a *Adapter) Middleware(next http.Handler) http.Handler {
 // in client.Header, whose keys may be in any case, and returns the context for
 // the handler. After an error it returns ctx.
 func (a *Adapter) Authenticate(ctx context.Context, client core.Client) (context.Context, error) {
+	ctx, _, err := a.authenticate(ctx, client)
+	return ctx, err
+}
+
+// authenticate also reports whether it let a cookie pass as anonymous whose session has ended.
+func (a *Adapter) authenticate(ctx context.Context, client core.Client) (_ context.Context, ended bool, err error) {
 	raw, inCookie, err := a.accessTokenOf(client.Header)
 	if err == nil {
 		ctx, err = a.verifyAndAccept(ctx, raw, client)
 	}
 	if a.opts.Optional && (errors.Is(err, errNoToken) || inCookie && errors.Is(err, core.ErrRefused)) {
 		// A browser cannot leave its cookie out, and must still reach the login page.
-		return core.NewContext(ctx, core.Current{}), nil
+		_, ended = errors.AsType[*core.Refusal](err)
+		return core.NewContext(ctx, core.Current{}), ended && !a.ofAnotherScope(raw), nil
 	}
-	return ctx, err
+	return ctx, false, err
+}
+
+// ofAnotherScope takes a genuine token. Another adapter on the same keys may still need it.
+func (a *Adapter) ofAnotherScope(raw string) bool {
+	_, p, _ := a.verify(raw)
+	c, _ := a.credential(&p)
+	return c.ID != "" && !c.ID.BelongsTo(c.Subject)
 }
 
 func (a *Adapter) verifyAndAccept(ctx context.Context, raw string, client core.Client) (context.Context, error) {

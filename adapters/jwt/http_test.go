@@ -67,6 +67,57 @@ func TestOptional(t *testing.T) {
 	p.refuses(tokens.AccessToken, `"reason":"user_revoked"`)
 }
 
+func TestAnEndedCookieDoesNotReachTheApplicationsOwnCheck(t *testing.T) {
+	p := start(t, jwtadapter.Options{Cookie: "token", Optional: true})
+	ended, live := p.login("ada"), p.login("ada")
+	p.revoke(ended.Session.ID)
+	admins := p.with(hmacKeys, jwtadapter.Options{Cookie: "token", Optional: true, Scope: "admin"}).Adapter
+	for name, test := range map[string]struct {
+		adapter    *jwtadapter.Adapter
+		sent, want string
+	}{
+		"ended":         {p.Adapter, "a=1; token=" + ended.AccessToken + "; b={ 2 }", "a=1; b={ 2 }"},
+		"and a copy":    {p.Adapter, `token="` + ended.AccessToken + `";token=` + ended.AccessToken, ""},
+		"live":          {p.Adapter, "token=" + live.AccessToken, "token=" + live.AccessToken},
+		"another scope": {admins, "token=" + live.AccessToken, "token=" + live.AccessToken},
+	} {
+		got := "the handler did not run"
+		test.adapter.Middleware(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { got = r.Header.Get("Cookie") })).
+			ServeHTTP(httptest.NewRecorder(), withHeader(http.Header{"Cookie": {test.sent}}))
+		if got != test.want {
+			t.Errorf("%s: the handler got %q; want %q", name, got, test.want)
+		}
+	}
+}
+
+func TestSkip(t *testing.T) {
+	p := start(t, jwtadapter.Options{Skip: func(r *http.Request) bool { return r.URL.Path == "/login" }})
+	for path, want := range map[string]int{"/login": http.StatusOK, "/account": http.StatusUnauthorized} {
+		r := withHeader(http.Header{"Authorization": {"Bearer null"}})
+		if r.URL.Path = path; p.serve(r).Code != want {
+			t.Errorf("%s does not answer %d", path, want)
+		}
+	}
+}
+
+func TestNestedSubject(t *testing.T) {
+	p := start(t, jwtadapter.Options{SubjectClaim: "account.id"})
+	for want, claims := range map[string]jwt.MapClaims{
+		"7":       {"account": map[string]any{"id": 7.0, "name": "ada"}},
+		"literal": {"account.id": "literal", "account": map[string]any{"id": 7}},
+		"":        {"account": "id"},
+	} {
+		current, err := p.Resume(t.Context(), must(p.parse(p.legacy(claims), jwt.MapClaims{}))(t), core.Client{})
+		if current.Subject.ID != want || (err != nil) != (want == "") {
+			t.Errorf("%v gave the subject %q, %v; want %q", claims, current.Subject.ID, err, want)
+		}
+	}
+	rounded := map[string]any{"exp": p.clock.Now().Add(time.Hour), "account": map[string]any{"id": float64(1<<53 + 2)}}
+	if err := p.Admit(withHeader(nil), rounded); !errors.Is(err, core.ErrInvalid) {
+		t.Errorf("a subject that may be rounded gave %v", err)
+	}
+}
+
 func TestExpiredTokensLeaveNoFailure(t *testing.T) {
 	p := start(t, refreshing)
 	tokens, legacy := p.login("ada"), p.legacy(nil)

@@ -86,6 +86,13 @@ func (a *Adapter) readPayload(text string) payload {
 		}
 		return true
 	})
+	if p.subject.written == "" && strings.Contains(a.opts.SubjectClaim, ".") {
+		value := gjson.Parse(text)
+		for name := range strings.SplitSeq(a.opts.SubjectClaim, ".") {
+			value = member(&value, name)
+		}
+		p.subject = readIdentifier(&value)
+	}
 	// Each of Firebase's sign-ins has an auth_time of its own. Another issuer may
 	// repeat one after a logout, which would then bar the user.
 	if firebase && p.sessionClaim == "" && signIn.text != "" {
@@ -94,6 +101,17 @@ func (a *Adapter) readPayload(text string) payload {
 	p.issued = cmp.Or(p.issued, issuedAt, p.firstIssued, notBefore)
 	p.authenticated = cmp.Or(p.authenticated, factor)
 	return p
+}
+
+// member takes the last of several with one name, as encoding/json does.
+func member(object *gjson.Result, name string) (found gjson.Result) {
+	object.ForEach(func(key, value gjson.Result) bool {
+		if key.Type == gjson.String && key.Str == name {
+			found = value
+		}
+		return true
+	})
+	return found
 }
 
 // payloadOf reads a token that has been verified.
@@ -136,10 +154,19 @@ func (a *Adapter) payloadOfMap(claims jwt.Claims) (payload, error) {
 	if !ok {
 		return payload{}, invalid(`a token without Raw needs jwt.MapClaims: a %T may have lost "sid"`, claims)
 	}
-	if number, ok := all[a.opts.SubjectClaim].(float64); ok && math.Abs(number) >= 1<<53 {
+	if mayBeRounded(all, a.opts.SubjectClaim) {
 		return payload{}, invalid("claim %q may have been rounded: give the token's Raw, or decode it as a json.Number", a.opts.SubjectClaim)
 	}
 	return a.encode(withNumericDates(all, time.Microsecond))
+}
+
+func mayBeRounded(claims map[string]any, path string) bool {
+	if number, ok := claims[path].(float64); ok {
+		return math.Abs(number) >= 1<<53
+	}
+	name, rest, nested := strings.Cut(path, ".")
+	object, ok := claims[name].(map[string]any)
+	return nested && ok && mayBeRounded(object, rest)
 }
 
 func (a *Adapter) encode(claims jwt.Claims) (payload, error) {

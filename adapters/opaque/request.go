@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/sessions/sessions/adapters/internal/cookies"
 )
 
 const (
@@ -49,14 +51,8 @@ func (a *Adapter) cookieIn(pair string) (value string, ours bool) {
 // withoutTokens returns the header of a visitor who is signed out. The browser
 // keeps its cookie, as a late answer that cleared it could undo a newer sign-in.
 func (a *Adapter) withoutTokens(h http.Header) http.Header {
-	h = h.Clone()
+	h = cookies.Without(h, a.opts.Cookie)
 	delete(h, a.opts.Header)
-	for i, line := range h["Cookie"] {
-		h["Cookie"][i] = strings.TrimSpace(strings.Join(slices.DeleteFunc(strings.Split(line, ";"), func(pair string) bool {
-			_, ours := a.cookieIn(pair)
-			return ours
-		}), ";"))
-	}
 	return h
 }
 
