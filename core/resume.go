@@ -40,9 +40,9 @@ func (t *Tracker) Resume(ctx context.Context, r Resume) (Current, error) {
 	if t.opts.Now != nil {
 		now = t.opts.Now()
 	}
-	if rec := t.cached(ctx, &r, real, now); rec != nil && rec.ActorSession == "" {
+	if hit := t.cached(ctx, &r, real, now); hit != nil && !hit.Impersonated {
 		t.observe(ctx, Measurement{Kind: MeasuredResume, Label: "live", Cached: true})
-		return Current{ID: c.ID, Subject: c.Subject, Verified: true, record: rec}, nil
+		return Current{ID: c.ID, Subject: c.Subject, Verified: true, record: hit.Record}, nil
 	}
 	return t.resumeSlowly(context.WithoutCancel(ctx), r, codec.Stamp(now))
 }
@@ -105,8 +105,8 @@ func (t *Tracker) check(ctx context.Context, r *Resume, now time.Time) (finding,
 // find asks this process's memory, then the store, and writes only to adopt or to expire.
 func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, error) {
 	c, id := &r.Credential, string(r.Credential.ID)
-	if rec := t.cached(ctx, r, time.Now(), now); rec != nil {
-		return finding{record: rec, cached: true}, nil
+	if hit := t.cached(ctx, r, time.Now(), now); hit != nil {
+		return finding{record: hit.Record, cached: true}, nil
 	}
 	// The ticket comes first: an end that the next lines miss will void it.
 	ticket, s := t.reader.Live.Ticket(c.ID.bucket()), &t.book.Current().Settings
@@ -139,7 +139,7 @@ func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, 
 			return finding{}, refusal
 		}
 	case result.Accepted && rec.Live():
-		if t.touchDue(rec, r, now) {
+		if t.touchDue(rec.LastSeenAt, rec.ExpiresAt, r, now) {
 			result.Record = t.touch(ctx, rec, r, now)
 		}
 		t.reader.Keep(result.Record, ticket, s)
@@ -153,19 +153,19 @@ func (t *Tracker) find(ctx context.Context, r *Resume, now time.Time) (finding, 
 }
 
 // cached returns the session if memory can answer for it.
-func (t *Tracker) cached(ctx context.Context, r *Resume, real, now time.Time) *rules.Record {
+func (t *Tracker) cached(ctx context.Context, r *Resume, real, now time.Time) *reader.Entry {
 	c := &r.Credential
 	hit, ticket := t.reader.Cached(string(c.ID), rules.Subject(c.Subject), real)
 	if hit == nil || !now.Before(hit.Deadline) {
 		return nil
 	}
-	if !c.AuthTime.IsZero() && (c.AuthTime.After(hit.Record.Covers()) || c.predates(&hit.Record)) {
+	if !c.AuthTime.IsZero() && (c.AuthTime.After(hit.Record.Covers()) || c.predates(hit.Record)) {
 		return nil
 	}
-	if t.touchDue(&hit.Record, r, now) {
-		t.reader.Keep(t.touch(ctx, &hit.Record, r, codec.Stamp(now)), *ticket, &t.book.Current().Settings)
+	if t.touchDue(hit.LastSeenAt, hit.ExpiresAt, r, now) {
+		t.reader.Keep(t.touch(ctx, hit.Record, r, codec.Stamp(now)), *ticket, &t.book.Current().Settings)
 	}
-	return &hit.Record
+	return hit
 }
 
 func (t *Tracker) admission(ctx context.Context, r *Resume, now time.Time) rules.Admit {

@@ -9,8 +9,8 @@ import (
 	"github.com/sessions/sessions/core/internal/rules"
 )
 
-func (t *Tracker) touchDue(rec *rules.Record, r *Resume, now time.Time) bool {
-	return !r.Passive && now.Sub(rec.LastSeenAt) >= t.book.Current().TouchInterval || rec.Outdated(r.Credential.ExpiresAt)
+func (t *Tracker) touchDue(lastSeen, expires time.Time, r *Resume, now time.Time) bool {
+	return !r.Passive && now.Sub(lastSeen) >= t.book.Current().TouchInterval || rules.Outdated(expires, r.Credential.ExpiresAt)
 }
 
 // touch queues the request's activity, and returns rec as it will be. rec is nil if it could not be read.
@@ -20,7 +20,7 @@ func (t *Tracker) touch(ctx context.Context, rec *rules.Record, r *Resume, now t
 	if client.Header = clientaddr.Canonical(client.Header); !r.Passive {
 		next.First, next.Last, next.IP = now, now, t.address(client)
 	}
-	if rec == nil && !c.ExpiresAt.IsZero() || rec != nil && rec.Outdated(c.ExpiresAt) {
+	if rec == nil && !c.ExpiresAt.IsZero() || rec != nil && rules.Outdated(rec.ExpiresAt, c.ExpiresAt) {
 		// An expiry that slides with each request is stored one interval ahead, to be written as seldom.
 		next.Expires = codec.Stamp(c.ExpiresAt.Add(s.TouchInterval))
 	}

@@ -83,7 +83,7 @@ func (x *exchange) settle(status int, holds func() bool) {
 		x.took = true // for all that we know
 		return
 	}
-	if x.skipped {
+	if x.skipped || x.uneventful(after) {
 		x.follow(after)
 		return
 	}
@@ -96,6 +96,15 @@ func (x *exchange) settle(status int, holds func() bool) {
 	if x.act(outcome, after); outcome == rejoin && x.known.Subject != "" {
 		x.settle(status, holds)
 	}
+}
+
+// uneventful spares nearly every request the table: the subject is the same, and there is no evidence.
+func (x *exchange) uneventful(after State) bool {
+	if after.Subject == "" || after.Subject != x.known.Subject || x.attempt != nil || x.said != nil {
+		return false
+	}
+	_, labelled := core.LabelOf(x.request.Context())
+	return !labelled
 }
 
 // failure returns why this request is a failed attempt, if it is one.

@@ -94,8 +94,8 @@ func (a *Adapter) begin(w http.ResponseWriter, r *http.Request, skipped bool) (*
 }
 
 func (x *exchange) resume() error {
-	a, m := x.adapter, parseMark(x.known.Mark)
-	subject := x.subject(x.known.Subject)
+	a, came := x.adapter, parseMark(x.known.Mark)
+	m, subject := came, x.subject(x.known.Subject)
 	if m.kind == untracked && m.isOf(subject) {
 		return nil
 	}
@@ -116,7 +116,7 @@ func (x *exchange) resume() error {
 	if err != nil && !errors.Is(err, core.ErrUnavailable) {
 		return x.refuse(m, err, a.opts.Destroy)
 	}
-	if m != parseMark(x.known.Mark) {
+	if m != came {
 		x.setMark(m)
 	}
 	if x.attempt != nil || err != nil && matches(a.opts.LogoutPaths, &x.request) {

@@ -40,7 +40,9 @@ const (
 func parseMark(text string) (m mark) {
 	var at, actor string
 	m.kind, text, _ = strings.Cut(text, ".")
-	m.value, text, _ = strings.Cut(text, ".")
+	if m.value, text, _ = strings.Cut(text, "."); text == "" {
+		return m
+	}
 	at, text, _ = strings.Cut(text, ".")
 	actor, m.earlier, _ = strings.Cut(text, ".")
 	if m.actor = core.ID(actor); at != "" {

@@ -60,7 +60,7 @@ func (s *session) State() (omakase.State, error) {
 	defer s.mu.Unlock()
 	state := omakase.State{Subject: s.subject, Mark: s.mark, Lifetime: s.host.opts.Lifetime, Saved: s.replaced, Renewed: s.replaced}
 	if s.subject != "" {
-		state.Lifetime = time.Unix(s.expires, 0).Sub(s.now)
+		state.Lifetime = time.Duration(s.expires-s.now.Unix())*time.Second - time.Duration(s.now.Nanosecond())
 	}
 	return state, nil
 }

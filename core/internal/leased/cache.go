@@ -38,7 +38,6 @@ type entry[V any] struct {
 
 // Ticket is the state of the counters before a read.
 type Ticket struct {
-	counter              *atomic.Uint32
 	count, epoch, doubts uint32
 	aged                 time.Time
 }
@@ -59,8 +58,7 @@ func (c *Cache[V]) counter(group string) *atomic.Uint32 {
 
 // Ticket must be taken before the read whose result is put.
 func (c *Cache[V]) Ticket(group string) Ticket {
-	counter := c.counter(group)
-	return Ticket{counter, counter.Load(), c.epoch.Load(), c.doubts.Load(), time.Now().Add(maxAge)}
+	return Ticket{c.counter(group).Load(), c.epoch.Load(), c.doubts.Load(), time.Now().Add(maxAge)}
 }
 
 // Leased asks both clocks: the monotonic one stands still while a machine is
@@ -72,17 +70,18 @@ func (c *Cache[V]) Leased(now time.Time) bool {
 
 // Get returns a value that is good, which must not be changed, and its ticket.
 // It reads the lease before the counters, as a follower raises them before it renews.
-func (c *Cache[V]) Get(key Key, now time.Time) (*V, *Ticket) {
+func (c *Cache[V]) Get(group string, key Key, now time.Time) (*V, *Ticket) {
 	if !c.Leased(now) {
 		return nil, nil
 	}
+	count := c.counter(group).Load() // before the entry, so that the two waits for memory overlap
 	// Quietly: an entry in use is put again with each touch, which tells the eviction policy enough.
 	found, ok := c.entries.GetEntryQuietly(key)
 	if !ok {
 		return nil, nil
 	}
 	t := &found.Value.ticket
-	if t.counter.Load() != t.count || c.epoch.Load() != t.epoch || c.doubts.Load() != t.doubts && !now.Before(t.aged) {
+	if count != t.count || c.epoch.Load() != t.epoch || c.doubts.Load() != t.doubts && !now.Before(t.aged) {
 		return nil, nil
 	}
 	return &found.Value.value, t

@@ -29,7 +29,7 @@ func TestHowLongAnEntryIsGood(t *testing.T) {
 			cache, calls, releases := leased.New[string](1<<20), 0, 0
 			ctx, stop := context.WithCancel(t.Context())
 			cache.Put(leased.Key{1}, cache.Ticket("ours"), "value")
-			good := func() bool { value, _ := cache.Get(leased.Key{1}, time.Now()); return value != nil }
+			good := func() bool { value, _ := cache.Get("ours", leased.Key{1}, time.Now()); return value != nil }
 			before := good()
 			go cache.Follow(ctx, leased.Feed{
 				Hear: func(note []byte) { cache.Void(string(note)) }, Report: func(error) {}, Release: func() { releases++ },

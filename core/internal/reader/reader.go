@@ -33,11 +33,13 @@ type Reader struct {
 	lanes  queue.Lanes[*fetch]
 }
 
-// Entry is a live session in memory.
+// Entry is a live session in memory. A hit mostly waits for memory, so it has
+// copies of the little that a request needs, and seldom goes on to the record.
 type Entry struct {
-	Deadline time.Time
-	subject  uint64 // a seeded hash, which spares a hit the way to the strings
-	Record   rules.Record
+	Deadline, LastSeenAt, ExpiresAt time.Time
+	Impersonated                    bool
+	subject                         uint64 // a seeded hash
+	Record                          *rules.Record
 }
 
 // End is what is remembered of an ended session.
@@ -69,7 +71,7 @@ func (r *Reader) Cached(id string, subject rules.Subject, now time.Time) (*Entry
 	if len(id) != len(leased.Key{}) {
 		return nil, nil
 	}
-	e, ticket := r.Live.Get(Key(id), now)
+	e, ticket := r.Live.Get(rules.BucketOf(id), Key(id), now)
 	if e == nil || subject != (rules.Subject{}) && e.subject != maphash.Comparable(r.seed, subject) {
 		return nil, nil
 	}
@@ -79,7 +81,10 @@ func (r *Reader) Cached(id string, subject rules.Subject, now time.Time) (*Entry
 // Keep remembers a live session that was read under the ticket.
 func (r *Reader) Keep(rec *rules.Record, ticket leased.Ticket, s *rules.Settings) {
 	if r.Live.Leased(time.Now()) {
-		r.Live.Put(Key(rec.ID), ticket, Entry{rec.Deadline(s), maphash.Comparable(r.seed, rec.Subject), rec.Copy()})
+		r.Live.Put(Key(rec.ID), ticket, Entry{
+			Deadline: rec.Deadline(s), LastSeenAt: rec.LastSeenAt, ExpiresAt: rec.ExpiresAt, Impersonated: rec.ActorSession != "",
+			subject: maphash.Comparable(r.seed, rec.Subject), Record: new(rec.Copy()),
+		})
 	}
 }
 

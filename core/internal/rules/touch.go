@@ -48,6 +48,6 @@ func (t *Touch) Add(next Touch, verified bool, s *Settings) {
 
 // Outdated reports whether a credential's expiry has moved past the record's. It
 // ignores the jitter of one that is worked out afresh for each request.
-func (r *Record) Outdated(expires time.Time) bool {
-	return !r.ExpiresAt.IsZero() && expires.After(r.ExpiresAt.Add(time.Second))
+func Outdated(stored, expires time.Time) bool {
+	return !stored.IsZero() && expires.After(stored.Add(time.Second))
 }
