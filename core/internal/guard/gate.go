@@ -3,6 +3,7 @@ package guard
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -21,6 +22,8 @@ type gate struct {
 	slots  chan struct{}
 	flood  bool
 	missed atomic.Pointer[miss]
+	// telling keeps a second miss from freeing its slot before those who wait have heard of the first.
+	telling sync.Mutex
 }
 
 // miss is the next call to time out.
@@ -69,9 +72,11 @@ func (g *gate) enter(ctx context.Context, patience time.Duration) error {
 
 func (g *gate) leave(overdue error) {
 	if failed, ok := errors.AsType[*Error](overdue); ok && !failed.impatient && (g.flood || Unreadable(overdue)) {
+		g.telling.Lock()
 		m := g.missed.Swap(&miss{happened: make(chan struct{})})
 		m.err = overdue
 		close(m.happened)
+		g.telling.Unlock()
 	}
 	<-g.slots
 }
