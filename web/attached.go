@@ -9,7 +9,7 @@ import (
 
 var errDetached = invalid("the devices page got a request that no adapter saw, so everyone looks signed out; " +
 	"mount it inside the adapter's Middleware, as in auth.Middleware(router), and check that this is the handler " +
-	"that the server runs and that no Skip option covers the page")
+	"that the server runs and that no Skip option covers the page; with jwtadapter's Admit, turn away the requests that have no token")
 
 // checkAttached tells the developer, once, why the page finds nobody.
 func (v *visit) checkAttached() {

@@ -137,6 +137,8 @@ func BenchmarkSQLScale(b *testing.B) {
 			} else {
 				sqltest.Exec(b, db, "PRAGMA wal_checkpoint(TRUNCATE)")
 			}
+			// Into the system's cache, as the small index is. Otherwise a miss measures the disk.
+			sqltest.Exec(b, db, "SELECT sum(length(data)) FROM sessions_records", "SELECT sum(length(version)) FROM sessions_buckets")
 			_, err := worlds[i].tracker.RevokeAll(ctx, core.User("nobody"), core.Cause{}) // the first in a new index waits for one lease
 			must(b, err)
 		}

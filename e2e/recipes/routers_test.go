@@ -7,6 +7,7 @@ import (
 	"github.com/gin-gonic/gin"
 	"github.com/go-chi/chi/v5"
 	"github.com/labstack/echo/v5"
+	"github.com/labstack/echo/v5/middleware"
 
 	"github.com/sessions/sessions/adapters/omakase"
 	"github.com/sessions/sessions/adapters/omakase/cookiehost"
@@ -36,6 +37,17 @@ func echoRouter(auth *omakase.Adapter, devices, app http.Handler) http.Handler {
 		router.Any(path, echo.WrapHandler(app))
 	}
 	return withEcho(router, auth, devices)
+}
+
+func TestEchoWithoutTrailingSlashes(t *testing.T) {
+	tracker := newTracker(t)
+	onRouter(func(auth *omakase.Adapter, devices, app http.Handler) http.Handler {
+		router := echo.New()
+		router.Pre(middleware.RemoveTrailingSlash(), echo.WrapMiddleware(auth.Middleware))
+		router.Any("/devices*", echo.WrapHandler(devices))
+		router.Any("/*", echo.WrapHandler(app))
+		return router
+	})(t, newApp(tracker), tracker).checkPage(t)
 }
 
 // onRouter puts an application with the built-in cookie behind a router.
