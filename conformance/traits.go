@@ -38,7 +38,7 @@ func (h *host) probe(t *testing.T) {
 				found.identities = append(found.identities[:len(found.identities):len(found.identities)], identity)
 			}
 		}
-		_ = <-spawn(func() { s.watchClock(&found.ownClock) })
+		<-spawn(func() { s.watchClock(&found.ownClock) })
 	}) == nil {
 		h.traits = &found
 	}

@@ -11,7 +11,7 @@ import (
 var commands = []string{
 	"EVAL s 0", "EVALSHA s 0", "XREAD STREAMS K 0", "SCAN 0", "TIME", "INFO", "EXISTS K", "DEL K", "UNLINK K", "PEXPIRE K 1", "PTTL K", "PEXPIRETIME K",
 	"HGET K f", "HMGET K f", "HGETALL K", "HSET K f v", "HSETNX K f v", "HDEL K f", "HINCRBY K f 1", "HSTRLEN K f",
-	"ZADD K 0 m", "ZREM K m", "ZCARD K", "ZRANGE K 0 0", "ZRANGEBYLEX K - +", "ZREVRANGEBYLEX K + -", "ZRANGEBYSCORE K 0 0", "ZREMRANGEBYSCORE K 0 0",
+	"ZADD K 0 m", "ZREM K m", "ZCARD K", "ZRANGE K 0 0", "ZRANGEBYLEX K - +", "ZREVRANGEBYLEX K + -", "ZRANGEBYSCORE K 0 0",
 	"XADD K * f v",
 }
 
@@ -25,7 +25,8 @@ func (s *Store) Forbidden(ctx context.Context) ([]string, error) {
 	if s.opts.WaitReplicas > 0 {
 		r.args = append(r.args, "WAIT 0 0")
 	}
-	s.send(ctx, s.rdb, r, true)
+	r.whole = true
+	s.send(ctx, s.rdb, r)
 	err := wrap(r.reply.Err())
 	if errors.Is(err, fs.ErrPermission) {
 		return []string{"EVAL"}, nil

@@ -3,7 +3,6 @@ package redisstore
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/sessions/sessions/core"
 )
@@ -11,8 +10,6 @@ import (
 const (
 	versionField = "_"
 	maxKeys      = 100 // that one script reads
-	// unsentWait is the longest that a change waits for the feed's shard.
-	unsentWait = 100 * time.Millisecond
 )
 
 // Get implements [core.Store].
@@ -91,10 +88,8 @@ func (s *Store) Write(ctx context.Context, changes ...core.Change) ([]bool, erro
 
 func (s *Store) write(ctx context.Context, changes []core.Change, slotted bool) (writes []*run, err error) {
 	var runs []*run
-	if unsent := s.unsentRun(changes); unsent != nil && (slotted || s.opts.WaitReplicas > 0) {
-		s.execBriefly(ctx, unsent)
-	} else if unsent != nil {
-		runs = append(runs, unsent) // one connection keeps the order
+	if slotted {
+		runs = s.postpone(ctx, changes)
 	}
 	for _, c := range changes {
 		r := s.writeRun(c, slotted)
@@ -108,20 +103,8 @@ func (s *Store) write(ctx context.Context, changes []core.Change, slotted bool) 
 	return writes, errors.Join(err, s.exec(ctx, runs...))
 }
 
-// execBriefly gives a call that must not hold up another a head start.
-func (s *Store) execBriefly(ctx context.Context, r *run) {
-	patience := unsentWait
-	if deadline, ok := ctx.Deadline(); ok {
-		patience = time.Until(deadline) / 4
-	}
-	done, stop := context.WithTimeout(ctx, patience)
-	defer stop()
-	go func() { _ = s.exec(ctx, r); stop() }()
-	<-done.Done()
-}
-
 func (s *Store) writeRun(c core.Change, slotted bool) *run {
-	args := make([]any, 0, 10+3*(len(c.Expect)+len(c.Delete)+len(c.Put)+len(c.Append)))
+	args := make([]any, 0, 12+3*(len(c.Expect)+len(c.Delete)+len(c.Put)+len(c.Append)))
 	args = append(args, c.Version, c.Next, millis(c.TTL), c.Urgent, c.EraseTrail, c.Keep.Oldest[:], millis(c.Keep.TTL), c.Keep.BucketEntries, c.Bucket)
 	for _, r := range c.Expect {
 		args = append(args, "expect", r.Name, r.Data)
@@ -144,6 +127,9 @@ func (s *Store) writeRun(c core.Change, slotted bool) *run {
 		if !slotted {
 			keys = append(keys, s.shardKey(c.Bucket))
 		}
+	}
+	if len(c.Note) > 0 && !slotted {
+		keys, args = append(keys, s.key(feedTag, orderSuffix)), append(args, "note", "", c.Note)
 	}
 	return newRun(writeScript, keys, args...)
 }

@@ -101,7 +101,7 @@ func (s *Store) Follow(ctx context.Context, follower, position string) (core.Upd
 
 	defer s.watchTopology(ctx)()
 	pipe := s.rdb.Pipeline()
-	s.send(ctx, pipe, renew, false)
+	s.send(ctx, pipe, renew)
 	block := s.blockTime()
 	if position == "" {
 		block = -1
@@ -125,7 +125,7 @@ func (s *Store) Follow(ctx context.Context, follower, position string) (core.Upd
 		u.Warning = fmt.Errorf("redisstore: %w: the ACL forbids INFO, so a restart or a failover can go unnoticed, "+
 			"and sessions are cached for a minute at most; docs/redis.md has the ACL that is needed", fs.ErrPermission)
 	}
-	u.Whole = s.formerIsQuiet(ctx) && state.text(2) == "known"
+	u.Whole = s.whole(ctx) && state.text(2) == "known"
 	var messages []redis.XMessage
 	for _, stream := range read.Val() {
 		messages = stream.Messages
@@ -161,23 +161,6 @@ func (s *Store) blockTime() time.Duration {
 		return max(min(s.opts.Lease/4, timeout/4), time.Millisecond)
 	}
 	return s.opts.Lease / 4
-}
-
-// unsentRun has the notes of the changes delivered later, in case whoever made
-// them dies before announcing. It is nil if they have none.
-func (s *Store) unsentRun(changes []core.Change) *run {
-	r := newRun(unsentScript, []string{s.key(feedTag, orderSuffix)})
-	var last []byte
-	for _, c := range changes {
-		if len(c.Note) > 0 && !bytes.Equal(c.Note, last) {
-			r.args, last = append(r.args, c.Note), c.Note
-		}
-	}
-	// An end must be stored even while the feed's shard is down.
-	if r.optional = true; last == nil {
-		return nil
-	}
-	return r
 }
 
 // Release implements [core.Feed].

@@ -11,11 +11,6 @@ import (
 const (
 	lookEvery   = time.Minute // for a former index that was not there
 	maxTrimming = 4
-
-	// A process of format 1 leaves no note if it dies after an end. But it moves
-	// the former index's expiry with each event, so it is noticed in time.
-	auditEvery = 15 * time.Second
-	auditLasts = 45 * time.Second
 )
 
 // formerIndex is what a store knows of the single index of events that format 1
@@ -25,9 +20,6 @@ type formerIndex struct {
 	absent   time.Time    // when it was last found missing
 	oldest   core.EntryID // of its rows, when it was last trimmed
 	trimming int          // calls under way
-
-	tried, audited, moved time.Time
-	expiry                int64
 }
 
 // trimFormer removes the rows that a change dropped, and those past the
@@ -43,7 +35,7 @@ func (s *Store) trimFormer(ctx context.Context, c core.Change, dropped reply, sl
 	if f.mu.Unlock(); !due {
 		return
 	}
-	r := indexRun(s.key(formerIndexTag, orderSuffix), c, nil, dropped)
+	r := newRun(formerScript, s.formerKeys(), updateArgs(c, nil, dropped)...)
 	trim := func(ctx context.Context) {
 		err := s.exec(ctx, r)
 		f.mu.Lock()
@@ -62,33 +54,13 @@ func (s *Store) trimFormer(ctx context.Context, c core.Change, dropped reply, sl
 	}
 }
 
-// formerIsQuiet reports whether no process of format 1 has stored an event lately.
-// It never waits, as the former index may be on a shard that is down.
-func (s *Store) formerIsQuiet(ctx context.Context) bool {
-	f := &s.former
+// lookAgain is for when a process of format 1 may have made the index anew.
+func (f *formerIndex) lookAgain() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if time.Since(f.tried) > auditEvery {
-		f.tried = time.Now()
-		go s.audit(context.WithoutCancel(ctx))
-	}
-	return time.Since(f.audited) < auditLasts && time.Since(f.moved) > auditEvery
+	f.absent = time.Time{}
 }
 
-func (s *Store) audit(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, auditEvery)
-	defer cancel()
-	began, r := time.Now(), newRun(indexScript, []string{s.key(formerIndexTag, orderSuffix)}, "expiry")
-	if s.exec(ctx, r) != nil {
-		return
-	}
-	f := &s.former
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if expiry := r.array().number(0); expiry != f.expiry {
-		if f.expiry = expiry; !f.audited.IsZero() {
-			f.moved, f.absent = time.Now(), time.Time{}
-		}
-	}
-	f.audited = began
+func (s *Store) formerKeys() []string {
+	return []string{s.key(formerIndexTag, orderSuffix), s.key(formerIndexTag, witnessSuffix)}
 }

@@ -13,6 +13,7 @@ const (
 	entriesSuffix = ":e"
 	orderSuffix   = ":o"
 	erasedSuffix  = ":d"
+	witnessSuffix = ":w"
 
 	formerIndexTag = "_index"
 	failuresTag    = "_failures"
@@ -72,8 +73,15 @@ func shardOf(tag string) int {
 	return int(crc) % slots / (slots / shards)
 }
 
-// shardKey returns the part of the index of events that has a bucket's rows. Its
+// shardTagOf names the part of the index of events that has a bucket's rows. Its
 // slot is close to the bucket's, so that in a Cluster a change seldom needs two nodes.
-func (s *Store) shardKey(bucket string) string {
-	return s.key(shardTags[shardOf(tagOf(bucket))], orderSuffix)
+func shardTagOf(bucket string) string { return shardTags[shardOf(tagOf(bucket))] }
+
+func (s *Store) shardKey(bucket string) string { return s.key(shardTagOf(bucket), orderSuffix) }
+
+func (s *Store) shardKeys() (keys []string) {
+	for _, tag := range shardTags {
+		keys = append(keys, s.key(tag, orderSuffix))
+	}
+	return keys
 }

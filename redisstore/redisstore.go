@@ -43,6 +43,9 @@ type Store struct {
 	// blind is true once INFO has been forbidden.
 	blind, warned atomic.Bool
 	former        formerIndex
+	audit         audit
+	// swept is the start of the oldest ID by which all shards were last trimmed.
+	swept atomic.Uint32
 }
 
 // New returns a store on the application's client, which it neither closes nor

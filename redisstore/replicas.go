@@ -50,7 +50,8 @@ func (s *Store) sendAndWait(ctx context.Context, primary redis.Cmdable, r *run, 
 	if asking {
 		_ = pipe.Do(ctx, "ASKING")
 	}
-	s.send(ctx, pipe, r, true)
+	r.whole = true
+	s.send(ctx, pipe, r)
 	wait := pipe.Do(ctx, "WAIT", s.opts.WaitReplicas, millis(patience))
 	if _, err := pipe.Exec(ctx); err != nil {
 		return err

@@ -21,12 +21,14 @@ var (
 	entriesScript = load("call", "read", "entries")
 	timeScript    = load("call", "time")
 	aclScript     = load("acl")
-	writeScript   = load("call", "rows", "write")
+	writeScript   = load("call", "rows", "postpone", "write")
 	indexScript   = load("call", "rows", "index")
 	failureScript = load("call", "rows", "failure")
 	jobsScript    = load("call", "jobs")
 	feedScript    = load("call", "feed")
-	unsentScript  = load("call", "unsent")
+	unsentScript  = load("call", "postpone", "unsent")
+	witnessScript = load("call", "witness")
+	formerScript  = load("call", "rows", "former")
 )
 
 func load(names ...string) *redis.Script {
@@ -47,6 +49,7 @@ type run struct {
 	keys     []string
 	args     []any
 	reply    *redis.Cmd
+	whole    bool // its text is sent, so that no refused hash puts it behind a later call
 	optional bool // its failure is not the call's
 }
 
@@ -56,8 +59,8 @@ func newRun(script *redis.Script, keys []string, args ...any) *run {
 
 // send sends a script's text the first time, which saves the round trip that a
 // refused hash would cost.
-func (s *Store) send(ctx context.Context, to redis.Scripter, r *run, whole bool) {
-	if _, known := s.loaded.Load(r.script); known && !whole {
+func (s *Store) send(ctx context.Context, to redis.Scripter, r *run) {
+	if _, known := s.loaded.Load(r.script); known && !r.whole {
 		r.reply = r.script.EvalSha(ctx, to, r.keys, r.args...)
 		return
 	}
@@ -73,11 +76,11 @@ func (s *Store) exec(ctx context.Context, runs ...*run) error {
 	if len(runs) == 0 {
 		return nil
 	} else if len(runs) == 1 {
-		s.send(ctx, s.rdb, runs[0], false)
+		s.send(ctx, s.rdb, runs[0])
 	} else {
 		pipe := s.rdb.Pipeline()
 		for _, r := range runs {
-			s.send(ctx, pipe, r, false)
+			s.send(ctx, pipe, r)
 		}
 		// Each reply has its own error, unless nothing could be sent.
 		if _, err := pipe.Exec(ctx); err != nil && !slices.ContainsFunc(runs, func(r *run) bool { return r.reply.Err() != nil }) {
@@ -86,7 +89,8 @@ func (s *Store) exec(ctx context.Context, runs ...*run) error {
 	}
 	for _, r := range runs {
 		if r.unknown() {
-			s.send(ctx, s.rdb, r, true)
+			r.whole = true
+			s.send(ctx, s.rdb, r)
 		}
 		if err := r.reply.Err(); err != nil && !r.optional {
 			return wrap(err)

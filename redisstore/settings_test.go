@@ -81,3 +81,19 @@ func TestAToolWithAWrongClockSetsNoCutOff(t *testing.T) {
 	fresh.Adoptable, fresh.IssuedAt = true, a.clock.Now()
 	a.resume(fresh)
 }
+
+func TestACachedSessionMeetsATimeoutThatIsInheritedLater(t *testing.T) {
+	a := newApp(t, core.Options{Role: core.RoleService})
+	ctx, c := t.Context(), tracked("ada", 1)
+	a.login(c)
+	testkit.Eventually(t, "it is cached", func() bool { return a.of(func() { a.resume(c) }) == 0 })
+
+	application := start(t, a.store, core.Options{Timeouts: core.Timeouts{Absolute: time.Minute}, Now: a.clock.Now})
+	_, recorded := application.Inspect(ctx)
+	_, read := a.Inspect(ctx)
+	a.check(errors.Join(recorded, read))
+	a.clock.Advance(2 * time.Minute)
+	if _, err := a.Resume(ctx, core.Resume{Credential: c}); !errors.As(err, new(*core.Refusal)) {
+		t.Errorf("past the timeout, Resume gave %v", err)
+	}
+}

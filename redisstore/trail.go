@@ -12,6 +12,7 @@ import (
 const (
 	idSize  = len(core.EntryID{})
 	tagSize = len(core.Tag{})
+	maxArgs = 1000 // well within what Lua can unpack
 )
 
 func entryValue(e core.Entry) []byte { return slices.Concat(e.IP[:], e.Identity[:], e.Data) }
@@ -42,7 +43,8 @@ type pointer struct {
 // Entries implements [core.Store].
 func (s *Store) Entries(ctx context.Context, q core.EntryQuery) ([]core.Entry, error) {
 	var found []core.Entry
-	for batch := q.Limit; len(found) < q.Limit; batch = 500 {
+	// Rows that lead nowhere are rare, but come in long runs.
+	for batch := q.Limit; len(found) < q.Limit; batch = min(max(500, 8*batch), 16_000) {
 		pointers, err := s.pointers(ctx, q, batch)
 		if err != nil {
 			return nil, err
@@ -96,21 +98,21 @@ func (s *Store) pointers(ctx context.Context, q core.EntryQuery, limit int) ([]p
 // follow fetches the entries that still exist, in one round trip.
 func (s *Store) follow(ctx context.Context, pointers []pointer) ([]core.Entry, error) {
 	var runs []*run
-	byTag, places := map[string]*run{}, make([]int, len(pointers))
+	byTag, asked, places := map[string]*run{}, make([]*run, len(pointers)), make([]int, len(pointers))
 	for i, p := range pointers {
 		r := byTag[p.tag]
-		if r == nil {
+		if r == nil || len(r.args) == maxArgs {
 			r = newRun(entriesScript, []string{s.key(p.tag, entriesSuffix)})
 			byTag[p.tag], runs = r, append(runs, r)
 		}
-		places[i], r.args = len(r.args), append(r.args, p.id[:])
+		asked[i], places[i], r.args = r, len(r.args), append(r.args, p.id[:])
 	}
 	if err := s.exec(ctx, runs...); err != nil {
 		return nil, err
 	}
 	var entries []core.Entry
 	for i, p := range pointers {
-		if value := []byte(byTag[p.tag].array().text(places[i])); len(value) >= 2*tagSize {
+		if value := []byte(asked[i].array().text(places[i])); len(value) >= 2*tagSize {
 			entries = append(entries, core.Entry{ID: p.id, IP: core.Tag(value), Identity: core.Tag(value[tagSize:]), Data: value[2*tagSize:]})
 		}
 	}

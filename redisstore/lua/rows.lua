@@ -49,3 +49,12 @@ local function update(key, added, dropped, oldestID, ttl)
   if #added > 0 then keep(key, ttl, oldestID) end
 end
 
+-- An update's arguments are 'update' or 'erase', oldest ID, TTL, how many rows to add, those rows, then rows to remove.
+local function rowsOfUpdate()
+  local added, dropped = {}, {}
+  for i = 5, #ARGV do
+    table.insert(i < 5 + tonumber(ARGV[4]) and added or dropped, ARGV[i])
+  end
+  return added, dropped
+end
+

@@ -1,9 +1,13 @@
 -- KEYS: records; for a change to the trail also entries and order, the erased rows if it erases, and outside a Cluster the index's shard.
+-- With a note, the feed's unsent notes come last.
 -- ARGV: version, next, TTL, urgent, erase, oldest ID, trail TTL, most entries, bucket, then triples:
--- ('expect', name, start), ('delete', name, ''), ('put', name, data) or ('append', ID, tags and data).
+-- ('expect', name, start), ('delete', name, ''), ('put', name, data) or ('append', ID, tags and data), and last ('note', '', note).
 -- Returns {applied, the rows that the index must have, the rows that it must not}.
 local urgent, erase, oldestID, trailTTL, bucket = ARGV[4] == '1', ARGV[5] == '1', ARGV[6], ARGV[7], ARGV[9]
-local records, entries, order, erased, shard = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[erase and 5 or 4]
+local note = ARGV[#ARGV - 2] == 'note' and ARGV[#ARGV]
+local records, entries, order, fourth, fifth = unpack(KEYS, 1, note and #KEYS - 1 or #KEYS)
+local erased, shard = nil, fourth
+if erase then erased, shard = fourth, fifth end
 
 local function row(id, value)
   return id .. string.sub(value, 1, 16) .. bucket
@@ -38,6 +42,7 @@ if not admitted then
 end
 
 if urgent then evenIfFull(records, 'HDEL') end
+if note then postpone(KEYS[#KEYS], note) end
 for i = 1, #fields, 1000 do call('HSET', records, unpack(fields, i, math.min(i + 999, #fields))) end
 if expects then lengthen(records, ARGV[3]) else call('PEXPIRE', records, ARGV[3]) end
 for i = 10, #ARGV, 3 do

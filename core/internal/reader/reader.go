@@ -38,7 +38,8 @@ type Reader struct {
 type Entry struct {
 	Deadline, LastSeenAt, ExpiresAt time.Time
 	Impersonated                    bool
-	subject                         uint64 // a seeded hash
+	subject                         uint64        // a seeded hash
+	idle, absolute                  time.Duration // that Deadline follows from; inherited ones can change
 	Record                          *rules.Record
 }
 
@@ -75,6 +76,9 @@ func (r *Reader) Cached(id string, subject rules.Subject, now time.Time) (*Entry
 	if e == nil || subject != (rules.Subject{}) && e.subject != maphash.Comparable(r.seed, subject) {
 		return nil, nil
 	}
+	if s := r.book.Current(); s.Idle != e.idle || s.Absolute != e.absolute {
+		return nil, nil
+	}
 	return e, ticket
 }
 
@@ -83,7 +87,7 @@ func (r *Reader) Keep(rec *rules.Record, ticket leased.Ticket, s *rules.Settings
 	if r.Live.Leased(time.Now()) {
 		r.Live.Put(Key(rec.ID), ticket, Entry{
 			Deadline: rec.Deadline(s), LastSeenAt: rec.LastSeenAt, ExpiresAt: rec.ExpiresAt, Impersonated: rec.ActorSession != "",
-			subject: maphash.Comparable(r.seed, rec.Subject), Record: new(rec.Copy()),
+			subject: maphash.Comparable(r.seed, rec.Subject), idle: s.Idle, absolute: s.Absolute, Record: new(rec.Copy()),
 		})
 	}
 }
