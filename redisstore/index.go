@@ -19,7 +19,7 @@ func (s *Store) index(ctx context.Context, changes []core.Change, writes []*run,
 		if result.number(0) != 1 {
 			c.Keep.Oldest = core.EntryID{} // its retention may be out of date, and must trim nothing
 		} else if len(added) > 0 {
-			s.sweep(ctx, c, slotted)
+			defer s.sweep(ctx, c, slotted) // with the time that is left
 		}
 		erasing := c.EraseTrail && len(dropped) > 0
 		if erasing || slotted && (c.EraseTrail || len(added)+len(dropped) > 0) {

@@ -73,26 +73,36 @@ func (r *run) unknown() bool { return redis.HasErrorPrefix(r.reply.Err(), "NOSCR
 // exec makes the calls in one round trip, and returns the first error.
 func (s *Store) exec(ctx context.Context, runs ...*run) error {
 	defer s.watchTopology(ctx)()
-	if len(runs) == 0 {
-		return nil
-	} else if len(runs) == 1 {
+	if err := s.trip(ctx, runs); err != nil {
+		return err
+	}
+	var again []*run
+	for _, r := range runs {
+		if r.unknown() {
+			r.whole, again = true, append(again, r)
+		}
+	}
+	if err := s.trip(ctx, again); err != nil {
+		return err
+	}
+	for _, r := range runs {
+		if err := r.reply.Err(); err != nil && !r.optional {
+			return wrap(err)
+		}
+	}
+	return nil
+}
+
+// trip leaves each call's error in its reply, unless nothing could be sent.
+func (s *Store) trip(ctx context.Context, runs []*run) error {
+	if len(runs) == 1 {
 		s.send(ctx, s.rdb, runs[0])
-	} else {
+	} else if len(runs) > 1 {
 		pipe := s.rdb.Pipeline()
 		for _, r := range runs {
 			s.send(ctx, pipe, r)
 		}
-		// Each reply has its own error, unless nothing could be sent.
-		if _, err := pipe.Exec(ctx); err != nil && !slices.ContainsFunc(runs, func(r *run) bool { return r.reply.Err() != nil }) {
-			return wrap(err)
-		}
-	}
-	for _, r := range runs {
-		if r.unknown() {
-			r.whole = true
-			s.send(ctx, s.rdb, r)
-		}
-		if err := r.reply.Err(); err != nil && !r.optional {
+		if _, err := pipe.Exec(ctx); !slices.ContainsFunc(runs, func(r *run) bool { return r.reply.Err() != nil }) {
 			return wrap(err)
 		}
 	}
