@@ -68,13 +68,17 @@ func (p *pool) statement(ctx context.Context, text string) (st *statement, err e
 // outlast returns a context that ends a grace after ctx does. A driver closes the
 // connection of a statement that it gives up, so if every missed deadline did
 // that, a database that is slow would have to start a backend for each call.
+// A pool's only connection is not kept from the reads for that.
 func (p *pool) outlast(ctx context.Context) (context.Context, context.CancelFunc) {
 	const grace = 3 * time.Second
-	if deadline, ok := ctx.Deadline(); ok && p.dialect == Postgres {
+	if deadline, ok := ctx.Deadline(); ok && p.dialect == Postgres && p.size() != 1 {
 		return context.WithDeadline(context.WithoutCancel(ctx), deadline.Add(grace))
 	}
 	return ctx, func() {}
 }
+
+// size is zero for a pool without a limit.
+func (p *pool) size() int { return p.db.Stats().MaxOpenConnections }
 
 // lane lets calls have a share of the pool, in the order in which they came.
 type lane struct {
@@ -98,7 +102,7 @@ func (p *pool) try(ctx context.Context, l *lane, f func(context.Context) error) 
 	}
 	l.sized.Do(func() {
 		width := l.most
-		if size := p.db.Stats().MaxOpenConnections; size > 0 {
+		if size := p.size(); size > 0 {
 			width = min(max(size/l.share, 1), l.most)
 		}
 		l.slots = make(chan struct{}, width)

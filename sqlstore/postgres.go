@@ -44,8 +44,10 @@ func (e *postgres) exec(ctx context.Context, l *lane, text string, args ...any) 
 
 // migrate relies on PostgreSQL to run a message of several statements as one transaction.
 func (e *postgres) migrate(ctx context.Context, script string) error {
-	_, err := e.db.ExecContext(ctx, script)
-	return err
+	return persist(ctx, func() error {
+		_, err := e.db.ExecContext(ctx, script)
+		return err
+	})
 }
 
 // change is a core.Change on its way to the schema's write function.
@@ -137,7 +139,11 @@ func (e *postgres) writeAll(ctx context.Context, calls [][]*change) error {
 		}
 		list = append(list, c.encoded...)
 	}
-	results, err := query(ctx, e.pool, nil, scanOne[string], `SELECT {p}_write($1::text::jsonb, $2, $3)`, string(append(list, ']')), millis(e.lease), millis(noteLifetime))
+	var turn *lane
+	if e.size() == 2 {
+		turn = &e.chores // so that writes that stall leave one connection to the reads
+	}
+	results, err := query(ctx, e.pool, turn, scanOne[string], `SELECT {p}_write($1::text::jsonb, $2, $3)`, string(append(list, ']')), millis(e.lease), millis(noteLifetime))
 	if err != nil {
 		return err
 	}

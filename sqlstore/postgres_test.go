@@ -2,6 +2,7 @@ package sqlstore_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/sessions/sessions/core"
 	"github.com/sessions/sessions/internal/testing/sqltest"
+	"github.com/sessions/sessions/internal/testing/testkit"
 )
 
 func TestPostgres(t *testing.T) {
@@ -60,8 +62,11 @@ func TestPostgres(t *testing.T) {
 
 	t.Run("a missed deadline costs no connection", func(t *testing.T) {
 		ix := newIndex(t, server.Database)
-		ix.db.SetMaxOpenConns(1)
+		ix.db.SetMaxOpenConns(2)
 		ix.apply(creating(1))
+		other, err := ix.db.Conn(ctx) // which leaves one
+		must(t, err)
+		defer func() { must(t, other.Close()) }()
 		backend := func() (pid int) {
 			must(t, ix.db.QueryRow("SELECT pg_backend_pid()").Scan(&pid))
 			return pid
@@ -78,6 +83,39 @@ func TestPostgres(t *testing.T) {
 		if after := backend(); after != before {
 			t.Errorf("the backend was %d, and is %d", before, after)
 		}
+	})
+
+	t.Run("writes that stall leave a pool of two a connection", func(t *testing.T) {
+		ix := newIndex(t, server.Database)
+		ix.db.SetMaxOpenConns(2)
+		ix.apply(creating(1))
+		watcher := ix.database.Open(t)
+		blocker, err := watcher.Begin()
+		must(t, err)
+		_, err = blocker.Exec("LOCK " + ix.table("buckets") + ", " + ix.table("failures") + " IN EXCLUSIVE MODE")
+		must(t, err)
+		stalled := make(chan error, 2)
+		go func() { _, err := ix.Write(ctx, creating(2)); stalled <- err }()
+		go func() { stalled <- ix.AddFailure(ctx, entry(1), keep) }()
+		testkit.Eventually(t, "a write waits", func() bool {
+			return sqltest.Value[bool](t, watcher, "SELECT EXISTS (SELECT FROM pg_locks WHERE NOT granted)")
+		})
+		patient, cancel := context.WithTimeout(ctx, 10*time.Second)
+		defer cancel()
+		for range 100 {
+			_, err := ix.Get(patient, "b1", "x")
+			must(t, err)
+		}
+		must(t, errors.Join(blocker.Rollback(), <-stalled, <-stalled))
+	})
+
+	t.Run("tables that were dropped without the functions are made again", func(t *testing.T) {
+		ix := newIndex(t, server.Database)
+		ix.apply(creating(1))
+		for table := range strings.FieldsSeq("schema buckets records entries failures tally queues jobs feed notes leases") {
+			sqltest.Exec(t, ix.db, "DROP TABLE "+ix.table(table)+" CASCADE")
+		}
+		ix.another().apply(creating(1))
 	})
 
 	t.Run("a crash keeps a revocation and breaks the feed", func(t *testing.T) {

@@ -99,7 +99,9 @@ func (s *Store) create(ctx context.Context) error {
 
 func (s *Store) checkVersion(ctx context.Context) error {
 	found, err := query(ctx, s.pool, nil, scanOne[int64], `SELECT coalesce(max(version), 0) FROM {p}_schema`)
-	if err == nil && found[0] != schemaVersion {
+	if err == nil && found[0] == 0 {
+		return fmt.Errorf("the table %s_schema is empty, as after a dump without data; if the tables are this program's, run: INSERT INTO %[1]s_schema VALUES (%d)", s.opts.Prefix, schemaVersion)
+	} else if err == nil && found[0] != schemaVersion {
 		return fmt.Errorf("the table %s_schema says version %d, and this program knows only version %d", s.opts.Prefix, found[0], schemaVersion)
 	}
 	return err
@@ -107,7 +109,7 @@ func (s *Store) checkVersion(ctx context.Context) error {
 
 // refuseScattered finds a SQLite without a file, of which each connection has its own.
 func (s *Store) refuseScattered(ctx context.Context) error {
-	if s.pool.dialect != SQLite || s.pool.db.Stats().MaxOpenConnections == 1 {
+	if s.pool.dialect != SQLite || s.pool.size() == 1 {
 		return nil
 	}
 	files, err := query(ctx, s.pool, nil, scanOne[string], `SELECT file FROM pragma_database_list WHERE name = 'main'`)

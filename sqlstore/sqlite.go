@@ -7,6 +7,9 @@ import (
 	"time"
 )
 
+// commitPatience is how long a commit without WAL waits for readers.
+const commitPatience = 50 * time.Millisecond
+
 // sqlite has one lock for all writers, so each process queues its writes and
 // commits together those that wait. A lease thus waits for two commits at most.
 type sqlite struct {
@@ -52,7 +55,15 @@ func (e *sqlite) migrate(ctx context.Context, script string) error {
 }
 
 func (e *sqlite) commitAll(ctx context.Context, batch []*work) error {
-	err := persist(ctx, func() error { return e.commit(ctx, batch) })
+	err := persist(ctx, func() error {
+		began := time.Now()
+		err := e.commit(ctx, batch)
+		if err != nil && contended(err) && !e.wal.Load() {
+			// A commit that waits for one slow reader keeps all new ones out, so they get their turn.
+			sleep(ctx, 3*min(time.Since(began), commitPatience), nil)
+		}
+		return err
+	})
 	if err == nil || len(batch) == 1 || ctx.Err() != nil {
 		return err
 	}
@@ -79,7 +90,7 @@ func (e *sqlite) commit(ctx context.Context, batch []*work) error {
 // It never waits for the write lock, as it would keep a connection from the readers:
 // the caller tries again. It does wait for readers to let it commit, which they must without WAL.
 func (e *sqlite) borrow(ctx context.Context, durable bool, do func(*transaction)) error {
-	const syncFull, commitPatience = 2, 1000
+	const syncFull = 2
 	conn, err := e.db.Conn(ctx)
 	if err != nil {
 		return err
@@ -108,7 +119,7 @@ func (e *sqlite) borrow(ctx context.Context, durable bool, do func(*transaction)
 	}
 	if !e.wal.Load() {
 		e.wal.Store(settings.inWAL())
-		settings.set("busy_timeout", func(int) int { return commitPatience })
+		settings.set("busy_timeout", func(int) int { return int(commitPatience.Milliseconds()) })
 	}
 	return tx.Commit()
 }

@@ -63,3 +63,26 @@ func TestASQLiteInMemoryNeedsAPoolOfOne(t *testing.T) {
 	ix.db.SetMaxOpenConns(1)
 	ix.apply(creating(1))
 }
+
+func TestACommitThatWaitsForASlowReaderLetsOthersRead(t *testing.T) {
+	ix := newIndex(t, sqltest.SQLite(t, "synchronous(OFF)"))
+	ix.apply(creating(1))
+	export, err := ix.database.Open(t).Begin()
+	must(t, err)
+	must(t, export.QueryRow("SELECT count(*) FROM "+ix.table("records")).Scan(new(int)))
+	written := make(chan error, 1)
+	go func() { _, err := ix.Write(ctx, creating(2)); written <- err }()
+
+	// These reads do not wait, so their outcomes sample the lock.
+	application, kept, let := ix.database.Open(t), 0, 0
+	for tick := time.Tick(5 * time.Millisecond); kept == 0 || kept+let < 100; <-tick {
+		if application.QueryRow("SELECT count(*) FROM "+ix.table("records")).Scan(new(int)) != nil {
+			kept++
+		} else if kept > 0 {
+			let++
+		}
+	}
+	if must(t, errors.Join(export.Rollback(), <-written)); let < 25 {
+		t.Errorf("%d reads were let in, and %d kept out", let, kept)
+	}
+}

@@ -160,7 +160,9 @@ func (e *sqlite) addFailure(ctx context.Context, f core.Entry, keep core.Retenti
 	f.Data = blob(f.Data)
 	_, err := transact(ctx, e, false, func(tx *transaction) (added bool) {
 		var expires, total int64
-		if tx.row(`SELECT expires FROM {p}_tally`, nil, &expires) && expires <= tx.now {
+		if !tx.row(`SELECT expires FROM {p}_tally`, nil, &expires) {
+			tx.exec(`INSERT INTO {p}_tally SELECT 0, coalesce(sum(size), 0), 0 FROM {p}_failures`) // a dump without data lacks it
+		} else if expires <= tx.now {
 			tx.exec(`DELETE FROM {p}_failures`)
 		}
 		if tx.exec(`INSERT INTO {p}_failures (id, ip, identity, data, size) VALUES ($1, nullif($2, x''), nullif($3, x''), $4, $5) ON CONFLICT DO NOTHING`,
@@ -200,7 +202,7 @@ func (e *sqlite) sweep(ctx context.Context) (bool, error) {
 			tx.save(&b)
 		}
 		for _, text := range []string{
-			`DELETE FROM {p}_failures WHERE id IN (SELECT id FROM {p}_failures LIMIT (SELECT iif(expires <= $1, $2, 0) FROM {p}_tally))`,
+			`DELETE FROM {p}_failures WHERE id IN (SELECT id FROM {p}_failures LIMIT (SELECT iif(max(expires) <= $1, $2, 0) FROM {p}_tally))`,
 			`DELETE FROM {p}_jobs WHERE rowid IN (SELECT rowid FROM {p}_jobs WHERE queue IN (SELECT name FROM {p}_queues WHERE expires <= $1) LIMIT $2)`,
 			`DELETE FROM {p}_queues WHERE name IN (SELECT name FROM {p}_queues WHERE expires <= $1 AND NOT EXISTS (SELECT 1 FROM {p}_jobs WHERE queue = name) LIMIT $2)`,
 			`DELETE FROM {p}_notes WHERE expires <= $1 AND sequence IN (SELECT sequence FROM {p}_notes ORDER BY sequence LIMIT $2)`,

@@ -29,6 +29,7 @@ func TestBothDatabases(t *testing.T) {
 			"Sweep":                expiredRowsGo,
 			"PoolOfOne":            aBurstSharesOneConnection,
 			"FailuresInParallel":   parallelFailuresKeepTheBudget,
+			"NoTally":              aTallyThatIsMissingIsMade,
 			"Time":                 timeIsTheDatabases,
 			"Version1":             whatVersion1StoredOpens,
 			"LongerRetentionHolds": anUnknownRetentionShortensNothing,
@@ -246,5 +247,18 @@ func TestWrongArgumentsAreRefused(t *testing.T) {
 		if slices.ContainsFunc([]error{refused, used}, func(err error) bool { return !errors.Is(err, core.ErrInvalid) }) {
 			t.Errorf("store %d: New fails with %v, and Get with %v", i, refused, used)
 		}
+	}
+}
+
+func aTallyThatIsMissingIsMade(t *testing.T, ix *index) {
+	ix.apply(creating(1))
+	sqltest.Exec(t, ix.db, "DELETE FROM "+ix.table("tally"))
+	room := keep
+	room.FailureBytes = 2 * entry(1).Size()
+	for n := 1; n <= 3; n++ {
+		must(t, ix.AddFailure(ctx, entry(n), room))
+	}
+	if kept, err := ix.Entries(ctx, core.EntryQuery{Failures: true, Before: core.EntryID{0xff}, Limit: 9}); len(kept) != 2 {
+		t.Errorf("the failures are %v, %v", kept, err)
 	}
 }

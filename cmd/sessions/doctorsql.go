@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"database/sql"
+	"fmt"
 	"strings"
 
 	"github.com/sessions/sessions/sqlstore"
@@ -33,10 +34,17 @@ var postgresProbes = []probe{
 // tableProbes are for a PostgreSQL that has the tables. Their argument is the prefix.
 var tableProbes = []probe{
 	{"rights", either("fail", `EXISTS (SELECT FROM unnest('{buckets,records,entries,failures,tally,queues,jobs,feed,notes,leases}'::text[]) t,
-		unnest('{SELECT,INSERT,UPDATE,DELETE}'::text[]) needed WHERE NOT has_table_privilege($1 || '_' || t, needed))`,
-		"this role lacks SELECT, INSERT, UPDATE or DELETE on one of the tables", "this role can read and write every table")},
+		unnest('{SELECT,INSERT,UPDATE,DELETE}'::text[]) needed WHERE NOT has_table_privilege($1 || '_' || t, needed))
+		OR EXISTS (SELECT FROM unnest('{announce,write,add_failure,put_job,sweep}'::text[]) f WHERE NOT has_function_privilege(to_regproc($1 || '_' || f), 'EXECUTE'))`,
+		"this role lacks SELECT, INSERT, UPDATE or DELETE on one of the tables, or EXECUTE on one of the functions", "this role can read and write every table")},
 	{"feed", either("fail", `EXISTS (SELECT FROM unnest('{feed,notes,leases}'::text[]) t JOIN pg_class ON oid = to_regclass($1 || '_' || t) WHERE relpersistence <> 'u')`,
 		"the tables of the feed must be UNLOGGED, or a crash or a failover can go unnoticed", "its tables are unlogged, as they must be")},
+}
+
+// creationProbes are for one that has not.
+var creationProbes = []probe{
+	{"rights", either("warn", `NOT coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)`,
+		"this role cannot create the tables; grant it CREATE on the schema, or run the output of sessions sql-schema", "this role can create the tables")},
 }
 
 // either is the query of a probe that has the status if the condition holds, and is otherwise ok.
@@ -67,19 +75,35 @@ func (c *cli) examineSQL(ctx context.Context, ix *index, adminURL string) []chec
 		checks = append(checks, writableFile(bounded, ix.db.DB))
 	} else if run(postgresProbes); hasTables {
 		run(tableProbes, strings.ToLower(ix.prefix))
+	} else {
+		run(creationProbes)
 	}
 	return append(checks, c.examineIndex(ctx, ix, adminURL)...)
 }
 
-// writableFile makes a change, and takes it back.
 func writableFile(ctx context.Context, db *sql.DB) check {
-	tx, err := db.BeginTx(ctx, nil)
-	if err == nil {
-		_, err = tx.ExecContext(ctx, `PRAGMA user_version = 0`)
-		_ = tx.Rollback() // nothing commits it in any case
-	}
-	if err != nil {
-		return finding("writable", statusFail, "this user cannot write the file, or another process keeps its lock: %v", err)
+	if err := rewriteHeader(ctx, db); err != nil {
+		return finding("writable", statusFail, "this user cannot write the file, the disk is full, or another process keeps the lock: %v", err)
 	}
 	return finding("writable", statusOK, "the file takes writes")
+}
+
+// rewriteHeader commits a value that is there already, as only a commit reaches the disk.
+func rewriteHeader(ctx context.Context, db *sql.DB) error {
+	conn, err := db.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }()
+	if _, err := conn.ExecContext(ctx, `BEGIN IMMEDIATE`); err != nil {
+		return err
+	}
+	var version int
+	if err = conn.QueryRowContext(ctx, `PRAGMA user_version`).Scan(&version); err == nil {
+		_, err = conn.ExecContext(ctx, fmt.Sprintf(`PRAGMA user_version = %d; COMMIT`, version))
+	}
+	if err != nil {
+		_, _ = conn.ExecContext(context.WithoutCancel(ctx), `ROLLBACK`) // SQLite may have done so itself
+	}
+	return err
 }

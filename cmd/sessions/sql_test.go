@@ -27,6 +27,7 @@ func TestCommandsOnSQL(t *testing.T) {
 		if version := sqltest.Value[int](t, sqltest.Database{Dialect: sqlstore.SQLite, DSN: plain}.Open(t), "PRAGMA user_version"); version != 7 {
 			t.Errorf("doctor left the user_version %d", version)
 		}
+		sh.want(0, "run PRAGMA journal_mode = WAL", "doctor", "--sql", "sqlite:file:"+plain)
 		sh.want(1, "not a database", "doctor", "--sql", "sqlite:sql_test.go")
 	})
 	t.Run("postgres", func(t *testing.T) {
@@ -38,6 +39,9 @@ func TestCommandsOnSQL(t *testing.T) {
 		sh.want(1, "read-only or a standby", "doctor", "--sql", server.With("default_transaction_read_only=on").DSN)
 		sh.want(1, "this role lacks", "doctor", "--sql", server.With("role=pg_read_all_data").DSN)
 		sh.want(1, "password authentication failed", "list", "ada", "--sql", strings.Replace(server.DSN, server.Password, "hunter2", 1))
+		sh.want(0, "cannot create the tables", "doctor", "--prefix", "other", "--sql", server.With("role=pg_read_all_data").DSN)
+		sqltest.Exec(t, db.DB, "CREATE ROLE app IN ROLE pg_read_all_data, pg_write_all_data", "REVOKE EXECUTE ON FUNCTION sessions_write FROM PUBLIC")
+		sh.want(1, "or EXECUTE", "doctor", "--sql", server.With("role=app").DSN)
 		sqltest.Exec(t, db.DB, "ALTER TABLE sessions_feed SET LOGGED")
 		sh.want(1, "must be UNLOGGED", "doctor")
 		server.Crash()

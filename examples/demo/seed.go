@@ -43,14 +43,20 @@ var samples = []sample{
 }
 
 // seed plays the samples through a tracker whose clock is in the past.
-func seed(ctx context.Context, store core.Store) error {
+func seed(ctx context.Context, store core.Store) (err error) {
+	var cause atomic.Pointer[error] // a login does not fail in an outage, so it cannot say why
+	defer func() {
+		if reported := cause.Load(); reported != nil && errors.Is(err, core.ErrUnavailable) {
+			err = *reported
+		}
+	}()
 	var ago atomic.Int64
 	var stored atomic.Bool
 	start := time.Now()
 	tracker, err := core.New(store, core.Options{
 		Now:          func() time.Time { return start.Add(-time.Duration(ago.Load())) },
 		OnEvent:      func(core.Event) { stored.Store(true) },
-		OnError:      func(error) {}, // an outage is seed's own error
+		OnError:      func(err error) { cause.CompareAndSwap(nil, &err) },
 		DisableCache: true, StoreTimeout: 2 * time.Second,
 	})
 	if err != nil {

@@ -34,7 +34,7 @@ func Open(text string, create bool) (d *Database, err error) {
 	scheme, rest, _ := strings.Cut(strings.TrimSpace(text), ":")
 	switch scheme = strings.ToLower(scheme); {
 	case scheme == "sqlite", scheme == "sqlite3":
-		d, err = openSQLite(strings.TrimPrefix(strings.TrimSpace(rest), "//"), create)
+		d, err = openSQLite(strings.TrimPrefix(strings.TrimPrefix(strings.TrimSpace(rest), "file:"), "//"), create)
 	case (scheme == "postgres" || scheme == "postgresql") && strings.HasPrefix(rest, "//"):
 		d, err = openPostgres("postgres:" + rest)
 	default:
@@ -70,7 +70,7 @@ func openSQLite(path string, create bool) (*Database, error) {
 		return nil, fmt.Errorf("%s is not a file", path)
 	}
 	// A file that is in use keeps its journal mode, which is its application's to choose.
-	file := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: "mode=rw&_pragma=busy_timeout(5000)"}
+	file := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: "mode=rw&_pragma=busy_timeout(5000)&_pragma=secure_delete(1)"}
 	if create && info.Size() == 0 {
 		file.RawQuery += "&_pragma=journal_mode(WAL)"
 	}

@@ -76,7 +76,7 @@ CREATE UNLOGGED TABLE {p}_leases (
 );
 
 -- The feed's row stays locked until the commit, so sequences follow the order of commits.
-CREATE FUNCTION {p}_announce(notes jsonb, lease bigint, lifetime bigint) RETURNS {p}_feed LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION {p}_announce(notes jsonb, lease bigint, lifetime bigint) RETURNS {p}_feed LANGUAGE plpgsql AS $$
 DECLARE
   moment bigint := {now};
   added  bigint := jsonb_array_length(notes);
@@ -92,7 +92,7 @@ END $$;
 
 -- Applies changes in order, and returns y or n for each. Bytes are in base64.
 -- The settings keep a plan that was made for small tables from outliving them.
-CREATE FUNCTION {p}_write(changes jsonb, lease bigint, note_lifetime bigint) RETURNS text LANGUAGE plpgsql
+CREATE OR REPLACE FUNCTION {p}_write(changes jsonb, lease bigint, note_lifetime bigint) RETURNS text LANGUAGE plpgsql
 SET enable_seqscan = off SET plan_cache_mode = force_generic_plan SET jit = off AS $$
 DECLARE
   moment  bigint := {now};
@@ -172,7 +172,7 @@ BEGIN
   RETURN results;
 END $$;
 
-CREATE FUNCTION {p}_failures_gone() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION {p}_failures_gone() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
   IF TG_OP = 'TRUNCATE' THEN
     DELETE FROM {p}_tally;
@@ -186,7 +186,7 @@ CREATE TRIGGER deleted AFTER DELETE ON {p}_failures REFERENCING OLD TABLE AS gon
 CREATE TRIGGER truncated AFTER TRUNCATE ON {p}_failures EXECUTE FUNCTION {p}_failures_gone();
 
 -- oldest is empty if the retention is not known. Rows that another call is deleting are skipped.
-CREATE FUNCTION {p}_add_failure(new_id bytea, new_ip bytea, new_identity bytea, new_data bytea, new_size bigint,
+CREATE OR REPLACE FUNCTION {p}_add_failure(new_id bytea, new_ip bytea, new_identity bytea, new_data bytea, new_size bigint,
   oldest bytea, ttl bigint, budget bigint, batch integer) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   moment bigint := {now};
@@ -216,7 +216,7 @@ BEGIN
   END LOOP;
 END $$;
 
-CREATE FUNCTION {p}_put_job(new_queue text, new_id text, new_due bigint, new_data bytea, ttl bigint) RETURNS void LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION {p}_put_job(new_queue text, new_id text, new_due bigint, new_data bytea, ttl bigint) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   moment bigint := {now};
 BEGIN
@@ -233,7 +233,7 @@ BEGIN
 END $$;
 
 -- Deletes about a batch of expired rows of each kind, and returns whether more may be left.
-CREATE FUNCTION {p}_sweep(batch integer) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION {p}_sweep(batch integer) RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
   moment bigint := {now};
   most   bigint := 0;
