@@ -21,6 +21,8 @@ func (a *Adapter) observeLogin(w http.ResponseWriter, r *http.Request, next http
 	submitted, _ := parseUUID(r.URL.Query().Get("flow"))
 	sentBack := submitted != "" && submitted == redirectOf(reply.header).flow
 	switch {
+	case sentBack && r.Method == http.MethodGet && f.Method == "":
+		return // it submitted nothing
 	case sentBack && f.Method == "passkey" && !bool(typed.Passkey):
 		return // it asked for a challenge, and the flow still shows what it did before
 	case sentBack && err != nil && (f.Method == "password" || bool(typed.Passkey || typed.WebAuthn)):

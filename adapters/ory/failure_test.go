@@ -87,6 +87,15 @@ func TestAskingForAChallengeRepeatsNoFailure(t *testing.T) {
 	f.wantTrail()
 }
 
+func TestADoubleClickAndAReloadAreNoFailures(t *testing.T) {
+	f := setUp(t, oryadapter.Options{})
+	f.replay("api-login-spa-400-wrong-password", func(rec *kratostest.Recording) {
+		rec.Body = []byte(`{"ui":{"messages":[{"id":4000001,"type":"error","text":"A valid session was detected and thus login is not possible."}]}}`)
+	})
+	f.replay("api-login-browser-303-wrong-password", func(rec *kratostest.Recording) { rec.Request.Method, rec.Request.Body = http.MethodGet, []byte(`""`) })
+	f.wantTrail()
+}
+
 func TestCallbackOutcomes(t *testing.T) {
 	const declined, other = "api-login-browser-oidc-declined-303", "11111111-1111-4111-8111-111111111111"
 	gone := answering(404, `{"error":{"code":404}}`)

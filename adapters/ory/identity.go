@@ -11,6 +11,8 @@ import (
 	"github.com/sessions/sessions/core"
 )
 
+var errUnknownIdentity = fmt.Errorf("%w: Kratos knows no such identity", core.ErrNotFound)
+
 type identity struct {
 	ID     string          `json:"id"`
 	State  string          `json:"state"`
@@ -28,7 +30,7 @@ type identity struct {
 func (a *Adapter) Lookup(ctx context.Context, text string) (core.Subject, []string, error) {
 	found, err := a.kratos.findIdentity(ctx, strings.TrimSpace(text))
 	if err == nil && found == nil {
-		err = fmt.Errorf("%w: Kratos knows no such identity", core.ErrNotFound)
+		err = errUnknownIdentity
 	}
 	if err != nil {
 		return core.Subject{}, nil, err

@@ -37,6 +37,8 @@ func (a *Adapter) reconcile(ctx context.Context, subject core.Subject, reason co
 // Import is [Adapter.Reconcile] for a caller that must sign nobody out. It
 // changes nothing in Kratos, and adopts sessions only while the subject has
 // fewer than limit, which should be the index's cap. It returns how many it left out.
+// A Kratos that does not know the identity may be the wrong one, so nothing ends,
+// and the error matches [core.ErrNotFound].
 func (a *Adapter) Import(ctx context.Context, subject core.Subject, limit int) (left int, err error) {
 	if !a.owns(subject) {
 		return 0, nil
@@ -49,6 +51,11 @@ func (a *Adapter) Import(ctx context.Context, subject core.Subject, limit int) (
 	sessions, err := a.kratos.activeSessions(ctx, subject.ID)
 	if err != nil {
 		return 0, err
+	}
+	if len(sessions) == 0 && len(p.unmatched) > 0 {
+		if found, err := a.kratos.identity(ctx, subject.ID); found == nil {
+			return 0, cmp.Or(err, errUnknownIdentity)
+		}
 	}
 	// What has ended goes first, as it makes room.
 	known := maps.Clone(p.unmatched)

@@ -105,6 +105,9 @@ func (v *verdict) reason() core.FailureReason {
 			return reason
 		}
 		if m.ID == messageGeneric {
+			if strings.Contains(m.Text, "valid session was detected") {
+				return "" // a double click
+			}
 			fallback = cmp.Or(reasonInText(m.Text), fallback)
 		}
 		if m.Type == "error" {

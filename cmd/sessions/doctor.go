@@ -151,7 +151,7 @@ func agreement(ctx context.Context, ix *index) check {
 	case len(index.Problems) > 0:
 		return finding("settings", statusWarn, "%s", strings.Join(index.Problems, "; "))
 	case index.Retention == 0:
-		return finding("settings", statusOK, "no process has recorded any")
+		return finding("settings", statusOK, "no application has recorded its own")
 	default:
 		return finding("settings", statusOK, "%d sessions for each subject, and events for %s", index.MaxSessions, (*span)(&index.Retention))
 	}

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	_ "embed"
 	"encoding/base64"
+	"io"
 	"net/url"
 	"slices"
 	"strconv"
@@ -47,6 +49,7 @@ func (c *cli) kratosConfig() *cobra.Command {
 	set.StringSliceVar(&lists.LoginMethods, "login-methods", nil, "login `methods` that have their own hook list in your kratos.yml")
 	set.StringSliceVar(&lists.RegistrationMethods, "registration-methods", nil, "registration `methods` that sign the new user in; each gets the session hook")
 	file := set.String("merge", "", "print this kratos.yml `file` with the webhooks in it")
+	bases := set.StringArray("base", nil, "a `file` that Kratos reads before the one to merge; repeat it in Kratos's order")
 	cmd.MarkFlagsMutuallyExclusive("merge", "login-methods")
 	cmd.MarkFlagsMutuallyExclusive("merge", "registration-methods")
 	blocking := set.Bool("blocking", false, "make logins wait for the receiver, and fail without it")
@@ -54,6 +57,9 @@ func (c *cli) kratosConfig() *cobra.Command {
 	cmd.RunE = func(*cobra.Command, []string) (err error) {
 		if err := refuseEmpty(set, "merge"); err != nil {
 			return err
+		}
+		if len(*bases) > 0 && *file == "" {
+			return usage("--base goes with --merge")
 		}
 		u, err := url.Parse(trim(*base))
 		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.RawQuery != "" || u.Fragment != "" {
@@ -73,18 +79,28 @@ func (c *cli) kratosConfig() *cobra.Command {
 		if hook.Key, err = c.secret(keyVariable); err != nil {
 			return err
 		}
-		if hook.Key == "" {
-			hook.Key = keyPlaceholder
-			c.note("warning: %s is not set, so the output has a placeholder for the key", keyVariable)
-		}
+		m := merger{setURL: set.Changed("url"), setIgnore: set.Changed("blocking"), setKey: hook.Key != ""}
+		hook.Key = cmp.Or(hook.Key, keyPlaceholder)
 		if *blocking {
 			c.note(`warning: logins now fail while the receiver is down; run "sessions serve --blocking" so that they survive an outage of Redis`)
 		}
-		if *file != "" {
-			return c.mergeFile(*file, merger{hook: hook, setURL: set.Changed("url"), setIgnore: set.Changed("blocking")})
+		var text string
+		if m.hook = hook; *file != "" {
+			text, err = c.mergeFile(*file, *bases, m)
+		} else {
+			c.note("warning: a per-method hook list replaces the general one; the webhook must be in every such list in kratos.yml, which --merge sees to")
+			var printed strings.Builder
+			err = configOf(hook).Execute(&printed, lists)
+			text = printed.String()
 		}
-		c.note("warning: a per-method hook list replaces the general one; the webhook must be in every such list in kratos.yml, which --merge sees to")
-		return configOf(hook).Execute(c.stdout, lists)
+		if err != nil {
+			return err
+		}
+		if strings.Contains(text, keyPlaceholder) {
+			c.note("warning: %s is not set, so the output has a placeholder for the key", keyVariable)
+		}
+		_, err = io.WriteString(c.stdout, text)
+		return err
 	}
 	return cmd
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -29,10 +30,13 @@ func (c *cli) list() *cobra.Command {
 				return err
 			}
 			c.noteMissing(ctx, ix)
-			if err := c.importSessions(ctx, ix, who.Subject, names); err != nil {
-				return err
+			var sessions []core.Session
+			if err = c.importSessions(ctx, ix, who.Subject, names); errors.Is(err, core.ErrNotFound) {
+				c.note("warning: that Kratos does not know %q, so the sessions that the index has are not shown. Either the identity is deleted, or check the URL", who.ID)
+				err = nil
+			} else if err == nil {
+				sessions, err = ix.Sessions(ctx, who.Subject)
 			}
-			sessions, err := ix.Sessions(ctx, who.Subject)
 			switch {
 			case err != nil:
 				return err

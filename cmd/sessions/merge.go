@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,36 +17,54 @@ const maxConfig = 1 << 20
 type merger struct {
 	hook hookConfig
 	// A webhook that is there already keeps what the operator has not asked for anew.
-	setURL, setIgnore bool
+	setURL, setIgnore, setKey bool
 
 	doc      *document
+	bases    []*document
 	warnings []string
 }
 
-func (c *cli) mergeFile(path string, m merger) error {
+// readConfig returns a file's document, and its text as it was read.
+func readConfig(flag, path string) (*document, string, error) {
 	text, err := readText(path, maxConfig+1)
 	switch {
 	case err != nil:
-		return usage("--merge: %v", err)
+		return nil, "", usage("%s: %v", flag, err)
 	case len(text) > maxConfig:
-		return usage("--merge: %s is over the limit of 1 MiB", path)
+		return nil, "", usage("%s: %s is over the limit of 1 MiB", flag, path)
 	case trim(string(text)) == "":
-		return usage("--merge: %s is empty; send the output to another file, as the shell empties this one first", path)
+		return nil, "", usage("%s: %s is empty; send the output to another file, as the shell empties this one first", flag, path)
 	}
-	if m.doc, err = parseDocument(string(text)); err == nil {
-		err = m.merge()
-	}
+	doc, err := parseDocument(string(text))
 	if err != nil {
-		return usage("--merge: %s: %v", path, err)
+		return nil, "", usage("%s: %s: %v", flag, path, err)
+	}
+	return doc, string(text), nil
+}
+
+// mergeFile returns the file with the webhooks. Kratos reads the files in bases before it.
+func (c *cli) mergeFile(path string, bases []string, m merger) (merged string, err error) {
+	var original string
+	if m.doc, original, err = readConfig("--merge", path); err != nil {
+		return "", err
+	}
+	for _, base := range bases {
+		doc, _, err := readConfig("--base", base)
+		if err != nil {
+			return "", err
+		}
+		m.bases = append(m.bases, doc)
+	}
+	if err = m.merge(); err != nil {
+		return "", usage("--merge: %s: %v", path, err)
 	}
 	for _, warning := range m.warnings {
 		c.note("warning: %s", warning)
 	}
-	if m.doc.text == string(text) {
+	if m.doc.text == original {
 		c.note("%s has every webhook already.", path)
 	}
-	_, err = io.WriteString(c.stdout, m.doc.text)
-	return err
+	return m.doc.text, nil
 }
 
 func hookList(flow string, method ...string) route {
@@ -56,17 +73,25 @@ func hookList(flow string, method ...string) route {
 
 func (m *merger) merge() error {
 	sections := []string{"selfservice", "identity", "dsn", "courier", "secrets", "session"}
-	if !slices.ContainsFunc(sections, func(key string) bool { return m.doc.at(route{key}) != nil }) {
+	switch {
+	case m.doc.at(route{"kratos", "config"}) != nil:
+		return errors.New("these are values for a Helm chart; merge what is under kratos.config, as a file of its own")
+	case len(m.bases) > 0:
+	case !slices.ContainsFunc(sections, func(key string) bool { return m.doc.at(route{key}) != nil }):
 		return fmt.Errorf("this is no configuration of Kratos, as it has none of %s", strings.Join(sections, ", "))
+	case m.doc.at(route{"identity"}) == nil:
+		m.warnings = append(m.warnings, "this file has no identity section. If Kratos reads others before it, name them with --base, "+
+			"or the lists that are new here switch off their hooks, such as require_verified_address")
 	}
-	for _, flow := range []string{"login", "registration", "recovery"} {
-		lists := []route{hookList(flow)}
-		for _, method := range keysOf(m.doc.at(route{"selfservice", "flows", flow, "after"})) {
-			if own := hookList(flow, method); len(itemsOf(m.doc.at(own))) > 0 {
-				lists = append(lists, own)
+	if err := m.inheritLists(); err != nil {
+		return err
+	}
+	m.followOurs()
+	for _, flow := range hookedFlows {
+		for i, list := range listsOf(m.doc, flow) {
+			if i > 0 && len(itemsOf(m.doc.at(list))) == 0 {
+				continue
 			}
-		}
-		for _, list := range lists {
 			if err := m.ensure(list, flow); err != nil {
 				return err
 			}
@@ -78,25 +103,17 @@ func (m *merger) merge() error {
 	return m.ensure(hookList("settings", "password"), "password")
 }
 
-// inheritSettingsHooks copies the general hooks into a new list for passwords, which would silence them.
-func (m *merger) inheritSettingsHooks() error {
-	own := hookList("settings", "password")
-	inherits := len(itemsOf(m.doc.at(own))) == 0
-	var copies []*yaml.Node
-	for _, hook := range itemsOf(m.doc.at(hookList("settings"))) {
-		// Such a hook never runs from the general list, and must not begin to.
-		interrupts := textAt(hook, "config", "can_interrupt") == "true" || textAt(hook, "config", "response", "parse") == "true"
-		if m.isOurs(hook, "password") {
-			m.warnings = append(m.warnings, "take the password webhook out of "+hookList("settings").String()+", where every profile edit ends the other sessions")
-		} else if inherits && !interrupts && textAt(hook, "hook") == "web_hook" {
-			copies = append(copies, hook)
+var hookedFlows = []string{"login", "registration", "recovery"}
+
+// listsOf returns a flow's general list, and then those of its methods.
+func listsOf(doc *document, flow string) []route {
+	lists := []route{hookList(flow)}
+	for _, method := range keysOf(doc.at(route{"selfservice", "flows", flow, "after"})) {
+		if own := hookList(flow, method); doc.at(own) != nil {
+			lists = append(lists, own)
 		}
 	}
-	if len(copies) == 0 {
-		return nil
-	}
-	m.warnings = append(m.warnings, fmt.Sprintf("%s is new and replaces the general list for passwords, so it has a copy of your %s; keep the two in step", own, count(len(copies), "hook")))
-	return m.doc.add(own, copies, true)
+	return lists
 }
 
 func (m *merger) isOurs(hook *yaml.Node, event string) bool {
@@ -126,13 +143,17 @@ func (m *merger) ensure(list route, event string) error {
 }
 
 func (m *merger) update(config route, event string) error {
+	if m.doc.at(slices.Concat(config, route{"auth"})) == nil {
+		m.warnings = append(m.warnings, config.String()+" has no auth, so it will be refused; take that webhook out and run this again")
+	}
 	for _, field := range []struct {
 		wanted         bool
 		route          route
 		value, literal string
 	}{
 		{m.setURL, route{"url"}, m.hook.URL + event, quote(m.hook.URL + event)},
-		{m.hook.Key != keyPlaceholder, route{"auth", "config", "value"}, m.hook.Key, quote(m.hook.Key)},
+		{m.setKey, route{"auth", "config", "value"}, m.hook.Key, quote(m.hook.Key)},
+		{m.setKey, route{"auth", "config", "password"}, m.hook.Key, quote(m.hook.Key)},
 		{m.setIgnore, route{"response", "ignore"}, strconv.FormatBool(m.hook.Ignore), strconv.FormatBool(m.hook.Ignore)},
 	} {
 		at := slices.Concat(config, field.route)

@@ -181,3 +181,41 @@ func TestMergeRefusesWhatItCannotRead(t *testing.T) {
 	}
 	sh.want(exitUsage, "no such file", "kratos-config", "--merge", path.Join(t.TempDir(), "kratos.yml"))
 }
+
+func TestMergeKeepsTheHooksOfEarlierFiles(t *testing.T) {
+	sh := newShell(t, "")
+	base := sh.file(`selfservice:
+  flows:
+    login:
+      after:
+        hooks: &verified [{hook: require_verified_address}]
+        oidc: {hooks: *verified}
+        code: {hooks: [{hook: revoke_active_sessions}]}
+    recovery: {after: {hooks: [{hook: revoke_active_sessions}]}}
+`)
+	middle := sh.file("selfservice: {flows: {login: {after: {code: {hooks: []}}}}}")
+	last := sh.file("selfservice:\n  flows:\n    recovery:\n      after:\n        hooks: []\n")
+	sh.want(0, "name them with --base", "kratos-config", "--merge", last)
+
+	merged := sh.want(0, "", "kratos-config", "--merge", last, "--base", base, "--base", middle)
+	const want = "login.oidc: require_verified_address /login; login: require_verified_address /login; " +
+		"recovery: /recovery; registration: /registration; settings.password: /password"
+	if got := sh.hookNames(merged); got != want {
+		t.Errorf("the hooks are %s", got)
+	}
+	if again := sh.want(0, "", "kratos-config", "--merge", sh.file(merged), "--base", base, "--base", middle); again != merged {
+		t.Errorf("a second run gave:\n%s", again)
+	}
+}
+
+func TestANewWebhookFollowsThoseThatAreThere(t *testing.T) {
+	sh := newShell(t, "")
+	sh.env[keyVariable] = strings.Repeat("k", 32)
+	first := sh.want(0, "", "kratos-config", "--merge", sh.file("identity: {}\n"), "--url", "http://sessions:4999", "--blocking")
+	delete(sh.env, keyVariable)
+	grown := strings.Replace(first, "    login:\n      after:\n", "    login:\n      after:\n        password: {hooks: [{hook: revoke_active_sessions}]}\n", 1)
+	second := sh.want(0, "", "kratos-config", "--merge", sh.file(grown))
+	if strings.Count(second, "http://sessions:4999/") != 5 || strings.Count(second, strings.Repeat("k", 32)) != 5 || strings.Count(second, "false") != 5*strings.Count(first, "false")/4 {
+		t.Errorf("the second run gave:\n%s", second)
+	}
+}

@@ -42,6 +42,7 @@ type person struct {
 	core.Subject
 	identities []string // beside those in their trail
 	known      bool     // to the index or to Kratos
+	denied     bool     // Kratos was asked, and knows no such identity
 }
 
 // find resolves a subject, an identity such as an email address, or a session's
@@ -69,8 +70,8 @@ func (c *cli) find(ctx context.Context, ix *index, typed string, f *nameFlags) (
 	if kratos != nil && (!who.known && !f.exact || isUUID(who.ID)) {
 		subject, identities, err := kratos.Lookup(ctx, who.ID)
 		if err == nil && (subject == who.Subject || !who.known && !f.exact) {
-			who = person{subject, identities, true}
-		} else if err != nil && !errors.Is(err, core.ErrNotFound) {
+			who = person{Subject: subject, identities: identities, known: true}
+		} else if who.denied = errors.Is(err, core.ErrNotFound); err != nil && !who.denied {
 			// The identifiers are an extra for a subject whose ID is at hand.
 			if !isUUID(text) {
 				return who, err
@@ -81,6 +82,8 @@ func (c *cli) find(ctx context.Context, ix *index, typed string, f *nameFlags) (
 	if !who.known && !f.exact {
 		if who, err = ix.findInTrail(ctx, who); err != nil {
 			return who, err
+		} else if len(who.identities) > 0 {
+			defer c.note("That goes by past logins. If %q may have changed hands since, give the subject's ID, or ask Kratos with --kratos-admin.", text)
 		}
 	}
 	if tidy(who.ID) != text {
@@ -111,7 +114,7 @@ func (ix *index) findInTrail(ctx context.Context, unknown person) (person, error
 	case len(ids) > 1:
 		return unknown, usage("%s have signed in as %q; give one of them: %s", count(len(ids), "subject"), unknown.ID, strings.Join(ids[:min(len(ids), 10)], ", "))
 	default:
-		return person{core.Subject{ID: ids[0], Scope: ix.scope}, []string{unknown.ID}, true}, nil
+		return person{Subject: core.Subject{ID: ids[0], Scope: ix.scope}, identities: []string{unknown.ID}, known: true}, nil
 	}
 }
 
@@ -133,11 +136,18 @@ func (c *cli) findToChange(ctx context.Context, ix *index, typed string, f *name
 	if err == nil {
 		err = ix.needIndex(ctx)
 	}
-	if err != nil || who.known || f.exact {
+	if err != nil || f.exact {
 		return who, err
 	}
-	shapes, err := ix.shapes(ctx)
-	if shape := shapeOf(who.ID); err == nil && !shapes[shape] && (len(shapes) > 0 || shape == shapeAddress) {
+	if indexed, err := ix.knows(ctx, who.Subject); err != nil || indexed {
+		return who, err
+	}
+	shapes, other, err := ix.shapes(ctx)
+	if len(shapes) == 0 && other != "" {
+		c.note("warning: the scope %q has no sessions, and %q has; check --scope", who.Scope, other)
+	}
+	shape := shapeOf(who.ID)
+	if unlike := !shapes[shape] && (len(shapes) > 0 || shape == shapeAddress); err == nil && !who.known && (who.denied || unlike) {
 		err = notFound("no subject in scope %q is known as %q, so nothing was changed. %s. If it is a subject's ID after all, add --exact", who.Scope, who.ID, whatToType)
 	}
 	return who, err

@@ -93,6 +93,7 @@ func (r revoker) subject(ctx context.Context, typed string) (int, error) {
 		for _, s := range sessions {
 			r.noteSession(s)
 		}
+		r.note("Any sessions that the index has not seen, such as those that only Kratos has, would end too.")
 		return len(sessions), err
 	}
 	ended, err := r.ix.RevokeAll(ctx, who.Subject, r.cause)

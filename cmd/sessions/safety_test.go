@@ -146,3 +146,18 @@ func TestAPrefixWithNoIndexIsNamed(t *testing.T) {
 	}
 	a.wantChecks(0, "index=ok")
 }
+
+func TestAWrongKratosOrScopeChangesNothing(t *testing.T) {
+	a := newApp(t)
+	kratos, staging, ada := kratostest.Start(t, a.clock.Now), kratostest.Start(t, a.clock.Now), kratostest.NewIdentity("ada@example.com")
+	kratos.Put(kratos.Begin(ada, kratostest.Device{}))
+	a.sessions(ada.ID, "--kratos-admin", kratos.URL)
+
+	a.want(0, "check the URL", "list", ada.ID, "--kratos-admin", staging.URL)
+	a.want(exitNotFound, "add --exact", "revoke", "--subject", kratostest.NewIdentity("").ID, "--kratos-admin", kratos.URL)
+	a.want(0, `"user" has; check --scope`, "revoke", "--subject", ada.ID, "--scope", "users")
+	a.want(0, `"user" has; check --scope`, "forget", "ada@example.com", "--yes", "--scope", "users", "--kratos-admin", kratos.URL)
+	if left := a.sessions(ada.ID); len(left) != 1 {
+		t.Errorf("her sessions are %+v", left)
+	}
+}

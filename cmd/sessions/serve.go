@@ -96,7 +96,15 @@ func (c *cli) runService(ctx context.Context, ix *index, f serveFlags, meters *m
 	}
 	arrivals := newArrivals(ix)
 	mux := http.NewServeMux()
-	mux.Handle(hooksPath, meters.countWebhooks(arrivals.watch(hooks)))
+	receiver := meters.countWebhooks(arrivals.watch(hooks))
+	mux.Handle(hooksPath, receiver)
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Ory-Webhook-Request-Id") == "" {
+			http.NotFound(w, r)
+			return
+		}
+		receiver.ServeHTTP(w, r) // which goes by the path's end, and logs what it refuses
+	})
 	mux.Handle("GET /metrics", meters.handler)
 	// It asks neither Redis nor Kratos: a restart mends neither, and would lose what waits in memory.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })

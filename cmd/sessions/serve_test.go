@@ -182,6 +182,11 @@ func TestDoctorTellsWhetherWebhooksArrive(t *testing.T) {
 	}
 	waitFor(exitFailed, "a login webhook was refused with 401")
 	a.clock.Advance(time.Second)
+	astray := strings.TrimSuffix(hooks, "/") + "/sessions/hooks/kratos/login"
+	if status, _ := a.call(http.DefaultClient, "POST", astray, "{}", "Ory-Webhook-Request-Id", "1"); status != http.StatusUnauthorized {
+		t.Errorf("a webhook under another path got %d", status)
+	}
+	a.clock.Advance(time.Second)
 	a.deliver(hooks, testKey, s)
 	p.stop()
 	if log := p.stderr.String(); strings.Count(log, "the key is missing or wrong") != 1 || strings.Contains(log, "hunter2") {

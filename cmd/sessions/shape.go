@@ -34,7 +34,8 @@ func shapeOf(id string) shape {
 var errEnough = errors.New("enough")
 
 // shapes samples the scope's subjects. Those that were imported have sessions, but no events.
-func (ix *index) shapes(ctx context.Context) (map[shape]bool, error) {
+// It also returns another scope that it has met, if any.
+func (ix *index) shapes(ctx context.Context) (shapes map[shape]bool, other string, err error) {
 	shapes, seen := map[shape]bool{}, 0
 	page, err := ix.Events(ctx, core.Query{Scope: ix.scope, Kinds: sessionKinds, Limit: largestPage})
 	for _, e := range page.Events {
@@ -42,10 +43,10 @@ func (ix *index) shapes(ctx context.Context) (map[shape]bool, error) {
 	}
 	if err == nil {
 		err = ix.EachSession(ctx, func(s core.Session) error {
-			if s.Subject.Scope == ix.scope {
-				if shapes[shapeOf(s.Subject.ID)], seen = true, seen+1; seen == largestPage {
-					return errEnough
-				}
+			if s.Subject.Scope != ix.scope {
+				other = s.Subject.Scope
+			} else if shapes[shapeOf(s.Subject.ID)], seen = true, seen+1; seen == largestPage {
+				return errEnough
 			}
 			return nil
 		})
@@ -53,5 +54,5 @@ func (ix *index) shapes(ctx context.Context) (map[shape]bool, error) {
 	if errors.Is(err, errEnough) {
 		err = nil
 	}
-	return shapes, err
+	return shapes, other, err
 }

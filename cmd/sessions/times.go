@@ -56,7 +56,7 @@ func unitOf(name string) (unit period, ok bool) {
 // parsePeriod reads such as "90s", "1d12h" and "2 weeks, 3 days".
 func parsePeriod(text string) (p period, err error) {
 	const longest = 200 * 366 * day
-	for afterHours := false; ; {
+	for afterHours, afterMonths := false, false; ; {
 		match := periodPart.FindStringSubmatch(text)
 		if match == nil {
 			return p, errNoDuration
@@ -66,7 +66,7 @@ func parsePeriod(text string) (p period, err error) {
 		switch months := n * float64(unit.months); {
 		case !ok:
 			return p, errNoDuration
-		case match[2] == "M" && !afterHours:
+		case match[2] == "M" && !afterHours, match[2] == "m" && afterMonths:
 			return p, errMonths
 		case float64(p.rest)+n*float64(unit.rest+time.Duration(unit.months)*31*day)+float64(p.months)*float64(31*day) > float64(longest):
 			return p, errTooLong
@@ -75,7 +75,7 @@ func parsePeriod(text string) (p period, err error) {
 		default:
 			p.months, p.rest = p.months+int(months), p.rest+time.Duration(math.Round(n*float64(unit.rest)))
 		}
-		if text, afterHours = text[len(match[0]):], unit.rest == time.Hour; text == "" {
+		if text, afterHours, afterMonths = text[len(match[0]):], unit.rest == time.Hour, unit.months > 0; text == "" {
 			return p, nil
 		}
 	}
@@ -129,7 +129,7 @@ func parseTime(flag, typed string, now time.Time) (time.Time, error) {
 	}
 	if m := instant.FindStringSubmatch(strings.ToUpper(text)); m != nil {
 		date, clock, seconds, hours, minutes, zone := m[1], m[2], m[3], m[4], m[5], m[6]
-		if hours == "" && zone != "" && zone != "Z" && zone != "UTC" && zone != "GMT" {
+		if zone == "AM" || zone == "PM" || hours == "" && zone != "" && zone != "Z" && zone != "UTC" && zone != "GMT" {
 			return time.Time{}, usage("%s %q: %s can mean several things; give a 24-hour time, with UTC or an offset such as +01:00", flag, text, zone)
 		}
 		whole := date + "T" + cmp.Or(clock, "00:00") + cmp.Or(seconds, ":00") + cmp.Or(hours, "+00") + ":" + cmp.Or(minutes, "00")

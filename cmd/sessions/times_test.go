@@ -26,7 +26,7 @@ func TestTimesAsPeopleTypeThem(t *testing.T) {
 		}
 	}
 	for said, spellings := range map[string][]string{
-		"minutes or months": {"6M", "6 M", "1y6M"},
+		"minutes or months": {"6M", "6 M", "1y6M", "1y6m", "1y 6m"},
 		"several things":    {"2026-12-01 09:00 CST", "2026-12-01 09:00 PM"},
 		"200 years":         {"999999999999d", strings.Repeat("9", 400) + "s", "150y60y"},
 		"whole months":      {"1.5mo"},
