@@ -180,7 +180,8 @@ func (m *model) compareChange(g *grant, was, s core.Session) {
 		due := a.required && a.at.Sub(was.LastSeenAt) > touchInterval
 		cause("Resume is passive, or is not called on every request.").expect(!due || a.at.Sub(s.LastSeenAt) <= touchInterval,
 			"after a request, the last-seen time of %v is %v behind", g, a.at.Sub(s.LastSeenAt).Round(time.Second))
-		wrongClient.expect(s.IP == a.ip || !due && (!moved || m.reports()), "%v was just used from %v, but its session is at %v", g, a.ip, s.IP)
+		renewed := !s.AuthenticatedAt.Equal(was.AuthenticatedAt) // by a late report, which made the request's own write needless
+		wrongClient.expect(s.IP == a.ip || renewed && m.reports() || !due && (!moved || m.reports()), "%v was just used from %v, but its session is at %v", g, a.ip, s.IP)
 	}
 	same := s.Method == was.Method && maps.Equal(s.Metadata, was.Metadata) && s.CreatedAt.Equal(was.CreatedAt)
 	cause("Login or Reauthenticate is called where nobody authenticated.").expect(same || g.changed || g.uncertain || was.Adopted,

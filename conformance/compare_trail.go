@@ -30,7 +30,8 @@ func (m *model) compareTrail(events []core.Event) {
 				end = &e
 			}
 		}
-		if !g.erased && (g.id != "" || g.end == nil) {
+		// The events of a session that was over before it was first listed cannot be told from others.
+		if !g.erased && (g.id != "" || m.live(g)) {
 			m.compareLogin(g, login)
 			m.compareEnd(g, end)
 		}

@@ -176,6 +176,7 @@ func (m *model) signInOver(b *browser, scope string, u User) {
 		}
 		// An unseen session may have been given this login.
 		g.login, g.tracked, g.began.from, g.authenticated.from = maybe, false, old.began.from, old.began.from
+		g.stored = g.stored && (old.stored || !m.down) // or there was no login, and only a request stores it
 	}
 	if old != nil && old.end == nil {
 		old.uncertain = true

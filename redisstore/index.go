@@ -18,7 +18,7 @@ func (s *Store) index(ctx context.Context, changes []core.Change, writes []*run,
 		added, dropped := result.array(1), result.array(2)
 		if result.number(0) != 1 {
 			c.Keep.Oldest = core.EntryID{} // its retention may be out of date, and must trim nothing
-		} else if len(added) > 0 {
+		} else if len(added) > 0 && i == len(changes)-1 {
 			defer s.sweep(ctx, c, slotted) // with the time that is left
 		}
 		erasing := c.EraseTrail && len(dropped) > 0
