@@ -111,7 +111,9 @@ var (
 			m.say("a copy of the ended credential of %v signs out", g)
 			d := g.copies[len(g.copies)-1].copy()
 			_ = m.noted(d, m.SignOut(d))
-			g.cart, g.end.shown = nil, true
+			if g.cart, g.end.shown = nil, true; m.down && g.end.unheard {
+				g.end.reasons, g.end.event = nil, maybe // its login may be waiting, and a logout goes first
+			}
 			m.stray()
 		}
 	}}

@@ -15,7 +15,7 @@ type contextKey struct{}
 type requestContext struct {
 	context.Context
 	current Current
-	label   atomic.Pointer[Method]
+	label   atomic.Pointer[label]
 	link    atomic.Pointer[Link]
 	began   int64 // in Unix nanoseconds, if nobody was signed in
 }
@@ -66,23 +66,40 @@ func FromScope(ctx context.Context, scope string) (Current, bool) {
 // Label says that this request authenticated someone, and how. Whichever
 // adapter records the login picks it up. The zero Method takes a label back.
 // If no adapter's middleware is around the handler, r gets a new context.
-func Label(r *http.Request, method Method) {
+func Label(r *http.Request, method Method) { LabelIn(r, "", method) }
+
+// LabelIn is [Label] for a request that passes the adapters of several scopes.
+// Only this scope takes it for a login of someone who is signed in already.
+func LabelIn(r *http.Request, scope string, method Method) {
 	if nearest(r.Context()) == nil {
 		*r = *r.WithContext(&requestContext{Context: r.Context()})
 	}
 	for c := nearest(r.Context()); c != nil; c = nearest(c.Context) {
-		c.label.Store(&method)
+		c.label.Store(&label{method, scope})
 	}
 }
 
 // LabelOf is for adapters: it returns what [Label] said about the request.
 func LabelOf(ctx context.Context) (Method, bool) {
+	method := labelOf(ctx).method
+	return method, method != Method{}
+}
+
+// LabelScope is for adapters: it returns the scope that [LabelIn] named, if any.
+func LabelScope(ctx context.Context) string { return labelOf(ctx).scope }
+
+type label struct {
+	method Method
+	scope  string
+}
+
+func labelOf(ctx context.Context) label {
 	for c := nearest(ctx); c != nil; c = nearest(c.Context) {
-		if method := c.label.Load(); method != nil {
-			return *method, *method != Method{}
+		if l := c.label.Load(); l != nil {
+			return *l
 		}
 	}
-	return Method{}, false
+	return label{}
 }
 
 // WriteError answers a request that may not go on: 503 if err matches

@@ -27,7 +27,7 @@ const (
 
 // Options configures an [Adapter]. The zero value is safe.
 type Options struct {
-	// Scope is where failures are recorded. Give the scope of the adapter that
+	// Scope is where failures and logins belong. Give the scope of the adapter that
 	// keeps the session. The default is core.DefaultScope.
 	Scope string
 }
@@ -75,7 +75,7 @@ func (a *Adapter) record(w http.ResponseWriter, r *http.Request, c callback, use
 		http.SetCookie(w, c.receipt(r))
 	}
 	if err == nil {
-		core.Label(r, oauth(cmp.Or(c.provider, user.Provider)))
+		core.LabelIn(r, a.scope, oauth(cmp.Or(c.provider, user.Provider)))
 	} else if c.answered && !c.reloaded(r, err) {
 		a.fail(r, c.provider, "", c.reason(err))
 	}

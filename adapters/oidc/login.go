@@ -52,7 +52,7 @@ func (a *Adapter) Login(w http.ResponseWriter, r *http.Request, token IDToken) {
 	answer := answerOf(r)
 	link.Fetched = answer.Has("code") && !answer.Has("id_token")
 	answer.acknowledge(w, r)
-	core.Label(r, core.Method{Kind: core.MethodSSO, Provider: a.nameOf(link.Issuer), SecondFactor: c.secondFactor()})
+	core.LabelIn(r, a.scope, core.Method{Kind: core.MethodSSO, Provider: a.nameOf(link.Issuer), SecondFactor: c.secondFactor()})
 	core.LabelLink(r, link)
 }
 

@@ -47,7 +47,7 @@ type Issuer struct {
 
 // Options configures an [Adapter]. The zero value is safe.
 type Options struct {
-	// Scope is where failures are recorded. Give the scope of the adapter that
+	// Scope is where failures and logins belong. Give the scope of the adapter that
 	// keeps the session. The default is core.DefaultScope.
 	Scope string
 	// HTTPClient fetches discovery documents and keys. The default is http.DefaultClient.

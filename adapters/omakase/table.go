@@ -117,9 +117,11 @@ func (x *exchange) evidence(after State, status int) (e evidence) {
 	return e
 }
 
-// ownsLabel reports whether core.Label, which names no scope, is about this one.
+// ownsLabel reports whether the request's label is about this scope.
 func (x *exchange) ownsLabel(after State) bool {
-	switch {
+	switch named := core.LabelScope(x.request.Context()); {
+	case named != "" && named != x.adapter.opts.Scope:
+		return false
 	case x.attempt != nil:
 		return true
 	case x.takenElsewhere():
@@ -131,6 +133,9 @@ func (x *exchange) ownsLabel(after State) bool {
 }
 
 func (x *exchange) likeliestScope() bool {
+	if named := core.LabelScope(x.request.Context()); named != "" {
+		return named == x.adapter.opts.Scope
+	}
 	return x.outer == nil && x.inner == nil || x.adapter.opts.Scope == core.DefaultScope
 }
 

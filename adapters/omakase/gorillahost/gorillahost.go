@@ -77,6 +77,7 @@ func (h *host) Open(w http.ResponseWriter, r *http.Request) (omakase.Session, er
 			return nil, err
 		}
 	}
+	s.unsaved++
 	s.heldID, s.earlier = s.id, hostkit.Lines(w.Header(), h.name)
 	if s.state, s.err = s.read(s.shared); s.state.Mark == "" && s.state.Subject != "" && s.options.MaxAge > 0 {
 		// We did not see this cookie's own MaxAge, and gorilla accepts 30 days by default.

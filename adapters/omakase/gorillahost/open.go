@@ -18,16 +18,18 @@ import (
 // share this too, through the context.
 type opened struct {
 	context.Context
-	key     openedKey
-	shared  *sessions.Session // the handler's, if the request has the cookie
-	options sessions.Options  // the store's
-	cookie  string            // its value as it came
-	id      string            // empty if the values are in the cookie
-	early   bool              // an outer handler got the session first
-	inPlace bool              // the handler's session keeps the marks
-	renewed bool              // a scope has a new sign-in, which the values may not show
+	key        openedKey
+	shared     *sessions.Session // the handler's, if the request has the cookie
+	options    sessions.Options  // the store's
+	cookie     string            // its value as it came
+	id         string            // empty if the values are in the cookie
+	early      bool              // an outer handler got the session first
+	inPlace    bool              // the handler's session keeps the marks
+	renewed    bool              // a scope has a new sign-in, which the values may not show
+	leftToLast bool              // a scope was refused, and the last to save decides on the cookie
 
-	writes int // by any scope, as a store can change behind an unchanged cookie
+	unsaved int // scopes
+	writes  int // by any scope, as a store can change behind an unchanged cookie
 
 	came  map[string]string // the marks that it came with, by key
 	marks map[string]string // those that it is to leave with

@@ -26,7 +26,10 @@ func (s *session) Sending(status int) bool {
 
 func (s *session) Save() (err error) {
 	_, _ = s.State() // omakase has had the error
-	if s.refused && !s.sent && s.state.Subject == "" {
+	if !s.sent {
+		s.unsaved--
+	}
+	if !s.sent && (s.refused && s.state.Subject == "" || s.leftToLast) {
 		err = s.saveRefusal()
 	} else {
 		err = s.writeAll()
@@ -65,7 +68,8 @@ func (s *session) saveRefusal() error {
 			return err
 		}
 	}
-	if navigation || s.renewed {
+	// Only the cookie tells an outer scope that the handler has saved, perhaps with a login.
+	if s.leftToLast = s.id != "" && s.unsaved > 0; s.leftToLast || navigation || s.renewed {
 		return s.writeAll()
 	}
 	var needless []*saved
