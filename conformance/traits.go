@@ -38,7 +38,7 @@ func (h *host) probe(t *testing.T) {
 				found.identities = append(found.identities[:len(found.identities):len(found.identities)], identity)
 			}
 		}
-		<-spawn(func() { s.watchClock(&found.ownClock) })
+		_ = (<-spawn(func() { s.watchClock(&found.ownClock) })).orNil()
 	}) == nil {
 		h.traits = &found
 	}
