@@ -91,6 +91,9 @@ func spawn(f func()) <-chan *violation {
 	return done
 }
 
+// try reports whether f passes. A failure ends only f, not the rule.
+func try(f func()) bool { return <-spawn(f) == nil }
+
 // watch runs f under a watchdog.
 func watch(limit time.Duration, f func()) *violation {
 	watchdog := time.NewTimer(limit)

@@ -118,7 +118,7 @@ var raceRules = []rule[*host]{{
 		in := s.signIn(s.ada)
 		s.revoke(in)
 		// A host may take it for a new sign-in, and a harness need not expect it.
-		_ = (<-spawn(func() { _ = s.noted(in.Device, s.Reauthenticate(in.Device, s.ada)) })).orNil()
+		try(func() { _ = s.noted(in.Device, s.Reauthenticate(in.Device, s.ada)) })
 		if current, _, err := s.request(in.Device); err == nil {
 			s.eventually(func() {
 				session, _ := s.peer.Session(s.ctx, current.ID)

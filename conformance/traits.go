@@ -34,11 +34,11 @@ func (h *host) probe(t *testing.T) {
 	s.Within = min(s.Within, 5*time.Second)
 	if watch(h.Timeout, func() {
 		for _, identity := range oddIdentities {
-			if <-spawn(func() { s.mayHaveAccount(identity) }) == nil {
+			if try(func() { s.mayHaveAccount(identity) }) {
 				found.identities = append(found.identities[:len(found.identities):len(found.identities)], identity)
 			}
 		}
-		_ = (<-spawn(func() { s.watchClock(&found.ownClock) })).orNil()
+		try(func() { s.watchClock(&found.ownClock) })
 	}) == nil {
 		h.traits = &found
 	}
