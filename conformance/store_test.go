@@ -70,7 +70,7 @@ var brokenStores = map[string]string{
 	"waits only for the first lease":         "Feed/Lease",
 	"ignores Release":                        "Feed/Followers",
 	"hides a gap":                            "Feed/Loss",
-	"gives a lease with a part of the notes": "Feed/Parallel",
+	"gives a lease with a part of the notes": "Feed/Loss",
 }
 
 // brokenStore is a memstore with one bug.
