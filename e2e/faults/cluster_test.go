@@ -170,7 +170,8 @@ func TestTheSharedKeysShardIsDown(t *testing.T) {
 	must(t, p.Logout(ctx, core.Logout{Credential: leaving}))
 	other.Refuses(leaving)
 	accepts(t, other, kept)
-	for _, process := range []*rig.Process{p, hasty(t, cluster.Client())} {
+	// A new client that asked the hung node for its map could reach no node meanwhile.
+	for _, process := range []*rig.Process{p, hasty(t, cluster.ClientOf(plain))} {
 		if current, err := process.Login(ctx, core.Login{Credential: rig.Credential(user, "new")}); err != nil || !current.Verified {
 			t.Fatalf("Login = %+v, %v", current, err)
 		}

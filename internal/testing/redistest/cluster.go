@@ -65,10 +65,13 @@ func StartCluster(t testing.TB, replicas bool) *Cluster {
 func (s *Server) nodeID() string { return s.Admin.ClusterMyID(context.Background()).Val() }
 
 // Client returns a new client with go-redis's defaults.
-func (c *Cluster) Client() *redis.ClusterClient {
+func (c *Cluster) Client() *redis.ClusterClient { return c.ClientOf(c.Primaries...) }
+
+// ClientOf returns a new client that asks one of the seeds, at random, for its first map of the slots.
+func (c *Cluster) ClientOf(seeds ...*Server) *redis.ClusterClient {
 	opts := &redis.ClusterOptions{}
-	for _, primary := range c.Primaries {
-		opts.Addrs = append(opts.Addrs, primary.Addr)
+	for _, seed := range seeds {
+		opts.Addrs = append(opts.Addrs, seed.Addr)
 	}
 	rdb := redis.NewClusterClient(opts)
 	c.t.Cleanup(func() { _ = rdb.Close() })
