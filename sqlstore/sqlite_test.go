@@ -67,7 +67,7 @@ func TestASQLiteInMemoryNeedsAPoolOfOne(t *testing.T) {
 func TestACommitThatWaitsForASlowReaderLetsOthersRead(t *testing.T) {
 	ix := newIndex(t, sqltest.SQLite(t, "synchronous(OFF)"))
 	ix.apply(creating(1))
-	export, err := ix.database.Open(t).Begin()
+	export, err := ix.database.With("busy_timeout(10000)").Open(t).Begin() // the first write's sweep may hold the lock
 	must(t, err)
 	must(t, export.QueryRow("SELECT count(*) FROM "+ix.table("records")).Scan(new(int)))
 	written := make(chan error, 1)

@@ -72,24 +72,30 @@ func (d Database) Store(t testing.TB, opts sqlstore.Options) *sqlstore.Store {
 	return sqlstore.New(d.Open(t), d.Dialect, opts)
 }
 
-// Exec runs statements, and waits out a SQLite that is busy.
+// Exec runs statements.
 func Exec(t testing.TB, db *sql.DB, statements ...string) {
 	t.Helper()
 	for _, statement := range statements {
-		_, err := db.Exec(statement)
-		for tries := 0; err != nil && strings.Contains(err.Error(), "is locked") && tries < 10_000; tries++ {
-			time.Sleep(time.Millisecond)
-			_, err = db.Exec(statement)
-		}
-		must(t, err)
+		must(t, whileBusy(func() error { _, err := db.Exec(statement); return err }))
 	}
 }
 
 // Value returns the result of a query for one value.
 func Value[T any](t testing.TB, db *sql.DB, query string) (value T) {
 	t.Helper()
-	must(t, db.QueryRow(query).Scan(&value))
+	must(t, whileBusy(func() error { return db.QueryRow(query).Scan(&value) }))
 	return value
+}
+
+// whileBusy stands in for a busy_timeout, which some tests keep from the store.
+// A store sweeps in the background, so any statement can meet its lock.
+func whileBusy(statement func() error) error {
+	err := statement()
+	for tries := 0; err != nil && strings.Contains(err.Error(), "is locked") && tries < 10_000; tries++ {
+		time.Sleep(time.Millisecond)
+		err = statement()
+	}
+	return err
 }
 
 // Age makes the rows under a prefix behave as if d had passed. It leaves the leases alone.
