@@ -129,7 +129,7 @@ func TestTheIndexIsSpreadAndPagesInOrder(t *testing.T) {
 
 func TestAClusterBehindOneAddress(t *testing.T) {
 	t.Parallel()
-	server := redistest.Start(t, "--cluster-enabled", "yes", "--cluster-port", redistest.FreePort(t))
+	server := redistest.Start(t, "--cluster-enabled", "yes")
 	server.Do("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
 	testkit.Eventually(t, "the Cluster is up", func() bool { return strings.Contains(server.Admin.ClusterInfo(t.Context()).Val(), "cluster_state:ok") })
 	signIn(t, testkit.Tracker(t, redisstore.New(server.Client(), redisstore.Options{}), core.Options{}), tracked("ada", 1))

@@ -106,7 +106,7 @@ func TestSentinel(t *testing.T) {
 }
 
 func TestCluster(t *testing.T) {
-	node := redistest.Start(t, "--cluster-enabled", "yes", "--cluster-port", redistest.FreePort(t), "--cluster-announce-ip", "127.0.0.1")
+	node := redistest.Start(t, "--cluster-enabled", "yes", "--cluster-announce-ip", "127.0.0.1")
 	sh := newShell(t, node.URL()+"?cluster=true")
 	sh.must(node.Admin.ClusterAddSlotsRange(t.Context(), 0, 16383).Err())
 	testkit.Eventually(t, "the cluster is up", func() bool {

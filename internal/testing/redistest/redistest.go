@@ -4,13 +4,11 @@ package redistest
 import (
 	"bytes"
 	"context"
-	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -64,7 +62,7 @@ func StartWith(t testing.TB, config string, args ...string) *Server {
 		t.Fatal(err)
 	}
 	t.Cleanup(s.Kill)
-	// Another process may take the port before Redis does.
+	// A program other than these tests may take the port before Redis does.
 	for range 5 {
 		port := FreePort(t)
 		s.Addr = net.JoinHostPort("127.0.0.1", port)
@@ -81,22 +79,6 @@ func StartWith(t testing.TB, config string, args ...string) *Server {
 	log, _ := os.ReadFile(filepath.Join(s.Dir, "redis.log"))
 	t.Fatalf("redis-server did not start:\n%s", log)
 	return nil
-}
-
-// FreePort returns a loopback port that nothing listens on. It is below those
-// that the kernel hands out, so no connection takes it while a server restarts.
-func FreePort(t testing.TB) string {
-	t.Helper()
-	for try := 0; ; try++ {
-		port := strconv.Itoa(12000 + rand.IntN(20000))
-		l, err := net.Listen("tcp", "127.0.0.1:"+port)
-		if err == nil {
-			_ = l.Close()
-			return port
-		} else if try == 20 {
-			t.Fatal(err)
-		}
-	}
 }
 
 // launch waits for the server's own log to say that it listens.
